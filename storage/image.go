@@ -1,0 +1,157 @@
+package storage
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"strings"
+
+	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/partition"
+	"github.com/proxtile/proxtile/storage/internal/raster"
+)
+
+const defaultCacheBytes = 64 << 20
+
+// OpenOptions adjusts how a file is read. The zero value takes the file at its word.
+type OpenOptions struct {
+	// Series picks one of several images in a file, from 0.
+	Series int
+	// Axes names the file's axes, slowest first, as in "TYX". Axes of size 1 may be left out.
+	Axes string
+	// Voxel overrides the file's voxel size along Z, Y and X, in nanometres, where it is not zero.
+	Voxel [3]float64
+	// CacheBytes bounds the decoded chunks that are kept in memory; the default is 64 MiB.
+	CacheBytes int64
+	// Scratch is the folder for decoded chunks that outgrow the cache; the default is the system's.
+	Scratch string
+}
+
+// An Image is an open image. Its methods are safe for concurrent use.
+type Image struct {
+	// Info describes the image. Changing it does not change what Read returns.
+	Info Info
+
+	name   string
+	bounds Info
+	reader raster.Reader
+}
+
+// Open opens an image and reads its metadata. The caller must close it.
+func Open(ctx context.Context, path string, options OpenOptions) (*Image, error) {
+	cache := raster.NewCache(cmp.Or(options.CacheBytes, defaultCacheBytes))
+	reader, err := openReader(ctx, raster.Input{Path: path, Series: options.Series, Cache: cache, Scratch: options.Scratch})
+	if err != nil {
+		return nil, err
+	}
+	if options.Axes != "" {
+		renamed, err := renameAxes(reader, options.Axes)
+		if err != nil {
+			return nil, errors.Join(cannotRead(path, err), reader.Close())
+		}
+		reader = renamed
+	}
+	info := reader.Info()
+	for axis, size := range options.Voxel {
+		info.Voxel[axis] = cmp.Or(size, info.Voxel[axis])
+	}
+	if info.SeriesCount > 1 && options.Series == 0 {
+		info.Notes = append(info.Notes, fmt.Sprintf("%s holds %d series, and the first is used; --series picks one, from 0 to %d", path, info.SeriesCount, info.SeriesCount-1))
+	}
+	if info.AxesGuessed {
+		info.Notes = append(info.Notes, fmt.Sprintf("%s does not name its axes, so they are read as %s; --axes names them otherwise", path, info.Axes))
+	}
+	return &Image{Info: info, name: path, bounds: Info{Shape: info.Shape}, reader: reader}, nil
+}
+
+func cannotRead(path string, err error) error { return fmt.Errorf("cannot read %s: %w", path, err) }
+
+// openedFile is a format's reader with its source, and with the defaults of its Info filled in.
+type openedFile struct {
+	raster.Reader
+	source raster.Source
+	info   Info
+}
+
+func (f *openedFile) Info() Info { return f.info }
+
+func (f *openedFile) Close() (err error) {
+	if f.Reader != nil {
+		err = f.Reader.Close()
+	}
+	if f.source != nil {
+		err = errors.Join(err, f.source.Close())
+	}
+	return err
+}
+
+func openReader(ctx context.Context, in raster.Input) (raster.Reader, error) {
+	in.OpenSource = openSource
+	in.OpenImage = func(ctx context.Context, path string) (raster.Reader, error) {
+		return openReader(ctx, raster.Input{Path: path, Cache: in.Cache, Scratch: in.Scratch})
+	}
+	file := &openedFile{}
+	if err := file.open(ctx, &in); err != nil {
+		return nil, errors.Join(cannotRead(in.Path, err), file.Close())
+	}
+	return file, nil
+}
+
+func (f *openedFile) open(ctx context.Context, in *raster.Input) error {
+	source, err := openSource(ctx, in.Path)
+	if err == nil {
+		f.source, in.Source = source, source
+		if source.Size() == 0 {
+			return raster.Damaged("it has no bytes")
+		}
+		in.Head, err = raster.ReadRange(source, 0, min(source.Size(), 512))
+	}
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	format := formatOfInput(ctx, in)
+	if format == nil {
+		return whyUnreadable(in)
+	}
+	if in.Series < 0 {
+		return fault.Input("there is no series %d: give a --series from 0 up", in.Series)
+	}
+	reader, err := format.Open(ctx, in)
+	if err != nil {
+		return err
+	}
+	f.Reader, f.info = reader, reader.Info()
+	f.info.Format = cmp.Or(f.info.Format, format.Name)
+	f.info.Axes = cmp.Or(f.info.Axes, longAxes(f.info.Shape, raster.AxisLetters))
+	f.info.SeriesCount = max(f.info.SeriesCount, 1)
+	if len(f.info.Channels) != f.info.Shape[raster.C] {
+		f.info.Channels = nil
+	}
+	return cmp.Or(raster.CheckSeries(in.Series, f.info.SeriesCount), raster.CheckShape(f.info.Shape))
+}
+
+// longAxes drops from a list of axes those of size 1, other than Y and X.
+func longAxes(shape [5]int, axes string) string {
+	return strings.Map(func(letter rune) rune {
+		if axis := strings.IndexRune(raster.AxisLetters, letter); axis < raster.Y && shape[axis] == 1 {
+			return -1
+		}
+		return letter
+	}, axes)
+}
+
+// Read fills the start of dst, row by row, with a box of time t and channel c.
+func (im *Image) Read(ctx context.Context, t, c int, box partition.Box, dst []float64) error {
+	if err := cmp.Or(ctx.Err(), checkRegion(&im.bounds, t, c, box, len(dst))); err != nil || box.Len() == 0 {
+		return err
+	}
+	if err := im.reader.Read(ctx, t, c, box, dst[:box.Len()]); err != nil {
+		return cannotRead(im.name, err)
+	}
+	return nil
+}
+
+// Close frees the image's files.
+func (im *Image) Close() error { return im.reader.Close() }

@@ -1,0 +1,161 @@
+package storage
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"syscall"
+
+	"github.com/proxtile/proxtile/internal/fault"
+)
+
+const stagingSuffix = ".partial"
+
+// A staging is the hidden file or folder, beside an output, that holds it until it is whole.
+type staging struct {
+	final, temporary  string
+	folder, overwrite bool
+}
+
+// stage checks that an output may be written, and makes an empty file or folder for it.
+func stage(_ context.Context, path string, folder, overwrite bool) (*staging, error) {
+	final, err := filepath.Abs(path)
+	if err != nil {
+		return nil, err
+	}
+	if target, err := filepath.EvalSymlinks(final); err == nil {
+		final = target
+	}
+	s := &staging{final: final, folder: folder, overwrite: overwrite}
+	if err := s.checkFinal(); err != nil {
+		return nil, err
+	}
+	parent := filepath.Dir(final)
+	sweep(parent)
+	s.temporary = filepath.Join(parent, fmt.Sprintf("%s%d-%s%s", stagingPrefix(), os.Getpid(), rand.Text()[:8], stagingSuffix))
+	if folder {
+		err = os.Mkdir(s.temporary, 0o777)
+	} else {
+		err = os.WriteFile(s.temporary, nil, 0o666)
+	}
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil, fault.Input("its folder does not exist: create %s first", filepath.Dir(path))
+	case err != nil:
+		return nil, fault.Input("nothing can be created in its folder (%w): write it elsewhere", errors.Unwrap(err))
+	}
+	return s, nil
+}
+
+// checkFinal refuses to replace what the user did not mean to lose.
+func (s *staging) checkFinal() error {
+	stat, err := os.Stat(s.final)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil
+	case err != nil:
+		return fault.Input("the path cannot be used (%w): choose another", errors.Unwrap(err))
+	case !s.overwrite:
+		return fault.Input("it already exists: choose another name, or add --overwrite")
+	case stat.Mode().IsRegular() && !s.folder, stat.IsDir() && s.folder && isZarrOrEmpty(s.final):
+		return nil
+	}
+	return fault.Input("it exists and is not an image of that kind, so --overwrite leaves it alone: remove it, or choose another name")
+}
+
+func isZarrOrEmpty(folder string) bool {
+	for _, marker := range []string{"zarr.json", ".zgroup", ".zarray"} {
+		if _, err := os.Stat(filepath.Join(folder, marker)); err == nil {
+			return true
+		}
+	}
+	entries, err := os.ReadDir(folder)
+	return err == nil && len(entries) == 0
+}
+
+// publish gives the output its name. If it cannot, the finished work stays under the temporary one.
+func (s *staging) publish(context.Context) error {
+	err := s.checkFinal()
+	if err == nil {
+		err = s.replace()
+	}
+	if err != nil {
+		kept := strings.TrimSuffix(s.temporary, stagingSuffix) + ".whole" // a name that sweep spares
+		if os.Rename(s.temporary, kept) != nil {
+			kept = s.temporary
+		}
+		return fmt.Errorf("%w (the result is kept as %s)", err, kept)
+	}
+	// Not every system can sync a folder, and the output is in place either way.
+	if parent, err := os.Open(filepath.Dir(s.final)); err == nil {
+		_, _ = parent.Sync(), parent.Close()
+	}
+	return nil
+}
+
+func (s *staging) replace() error {
+	if _, err := os.Stat(s.final); !s.folder || err != nil {
+		return os.Rename(s.temporary, s.final)
+	}
+	// A rename cannot replace a folder, so the old one steps aside first.
+	old := strings.TrimSuffix(s.temporary, stagingSuffix) + ".old"
+	if err := os.Rename(s.final, old); err != nil {
+		return err
+	}
+	if err := os.Rename(s.temporary, s.final); err != nil {
+		return errors.Join(err, os.Rename(old, s.final))
+	}
+	_ = os.RemoveAll(old) // the output is in place either way
+	return nil
+}
+
+func (s *staging) discard() error { return os.RemoveAll(s.temporary) }
+
+// checkStaged keeps a ticket from pointing a writer at anything but an unfinished output.
+func checkStaged(path string) error {
+	if name := filepath.Base(path); !strings.HasPrefix(name, ".proxtile-") || !strings.HasSuffix(name, stagingSuffix) {
+		return fmt.Errorf("%s is not an unfinished output", path)
+	}
+	_, err := os.Stat(path)
+	return err
+}
+
+// stagingPrefix starts the temporary names of all processes whose ids this one can look up.
+func stagingPrefix() string {
+	host, _ := os.Hostname()
+	container, _ := os.Readlink("/proc/self/ns/pid")
+	return fmt.Sprintf(".proxtile-%08x-", crc32.ChecksumIEEE([]byte(host+container)))
+}
+
+// sweep removes the unfinished outputs that killed processes of this machine left in a folder.
+func sweep(folder string) {
+	entries, _ := os.ReadDir(folder)
+	prefix := stagingPrefix()
+	for _, entry := range entries {
+		rest, ours := strings.CutPrefix(entry.Name(), prefix)
+		if !ours || !strings.HasSuffix(rest, stagingSuffix) {
+			continue
+		}
+		var pid int
+		if _, err := fmt.Sscanf(rest, "%d-", &pid); err == nil && hasEnded(pid) {
+			_ = os.RemoveAll(filepath.Join(folder, entry.Name())) // only tidying
+		}
+	}
+}
+
+func hasEnded(pid int) bool {
+	process, err := os.FindProcess(pid)
+	if err != nil {
+		const windowsNoSuchProcess = syscall.Errno(87)
+		return runtime.GOOS == "windows" && errors.Is(err, windowsNoSuchProcess)
+	}
+	defer func() { _ = process.Release() }()
+	return errors.Is(process.Signal(syscall.Signal(0)), os.ErrProcessDone)
+}
