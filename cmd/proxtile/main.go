@@ -26,6 +26,7 @@ var commands []func() *cobra.Command
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second Ctrl-C does not wait for the cleaning up
 	code := execute(ctx, os.Args[1:], os.Stdout, os.Stderr)
 	stop()
 	os.Exit(code)
@@ -34,28 +35,33 @@ func main() {
 // execute runs a command line and returns its exit code.
 func execute(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	began := false
-	root := &cobra.Command{
-		Use:              "proxtile",
-		Short:            "Deblur and denoise images of any size, as one problem across all tiles",
-		SilenceUsage:     true,
-		SilenceErrors:    true,
-		PersistentPreRun: func(*cobra.Command, []string) { began = true },
-	}
-	for _, command := range commands {
-		root.AddCommand(command())
+	root := rootCommand()
+	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
+		if err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups()); err != nil {
+			return err
+		}
+		began = true
+		return nil
 	}
 	root.SetArgs(args)
 	root.SetOut(stdout)
 	root.SetErr(stderr)
-	err := root.ExecuteContext(ctx)
-	if err == nil {
-		return 0
-	}
-	_, _ = fmt.Fprintln(stderr, "proxtile:", err)
+	cmd, err := root.ExecuteContextC(ctx)
 	switch {
+	case err == nil:
+		return 0
 	case ctx.Err() != nil:
+		if err.Error() == context.Canceled.Error() {
+			err = errors.New("interrupted")
+		}
+		fmt.Fprintln(stderr, "proxtile:", printable(err.Error()))
 		return exitInterrupted
-	case !began || errors.Is(err, fault.ErrInput):
+	case !began && !errors.Is(err, fault.ErrInput):
+		fmt.Fprintf(stderr, "proxtile: %s; see %s --help\n", printable(err.Error()), cmd.CommandPath())
+		return exitBadInput
+	}
+	fmt.Fprintln(stderr, "proxtile:", printable(err.Error()))
+	if errors.Is(err, fault.ErrInput) {
 		return exitBadInput
 	}
 	return exitFailed

@@ -1,0 +1,121 @@
+// Package report writes what a job did: as JSON for programs, and as one self-contained page for people.
+package report
+
+import (
+	"bytes"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/job"
+)
+
+// Version is the format of the JSON report. Fields may be added without changing it.
+const Version = 1
+
+func isJSON(path string) bool { return strings.EqualFold(filepath.Ext(path), ".json") }
+
+func isPage(path string) bool {
+	return strings.EqualFold(filepath.Ext(path), ".html") || strings.EqualFold(filepath.Ext(path), ".htm")
+}
+
+// Check refuses any report that Write could not write, so that no work is spent first.
+func Check(paths []string, overwrite bool) error {
+	for _, path := range paths {
+		if !isJSON(path) && !isPage(path) {
+			return fault.Input("the report %q must end in .json or .html", path)
+		}
+		if info, err := os.Stat(path); err == nil && info.IsDir() {
+			return fault.Input("the report %q is a folder; name a file", path)
+		} else if err == nil && info.Size() > 0 && !overwrite {
+			return fault.Input("the report %q exists; choose another name or pass --overwrite", path)
+		}
+		file, err := createBeside(path)
+		if err != nil {
+			if pathError, ok := errors.AsType[*fs.PathError](err); ok {
+				err = pathError.Err
+			}
+			return fault.Input("cannot write the report %q (%w); choose a folder that exists and is writable", path, err)
+		}
+		if err := errors.Join(file.Close(), os.Remove(file.Name())); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Write writes each report in the form that its suffix names. It asks for the page only if one is
+// wanted, and after the JSON is safe.
+func Write(paths []string, result job.Report, page func() (Page, error)) error {
+	var pages []string
+	for _, path := range paths {
+		if isPage(path) {
+			pages = append(pages, path)
+			continue
+		}
+		text, err := encodeJSON(result)
+		if err != nil {
+			return err
+		}
+		if err := writeWhole(path, text); err != nil {
+			return err
+		}
+	}
+	if len(pages) == 0 {
+		return nil
+	}
+	content, err := page()
+	if err != nil {
+		return fmt.Errorf("the result is written, but its report could not be drawn: %w", err)
+	}
+	var text bytes.Buffer
+	if err := content.render(&text, result); err != nil {
+		return err
+	}
+	for _, path := range pages {
+		if err := writeWhole(path, text.Bytes()); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func encodeJSON(result job.Report) ([]byte, error) {
+	if result.History == nil {
+		result.History = []job.Point{}
+	}
+	text, err := json.MarshalIndent(struct {
+		Format int `json:"format_version"`
+		job.Report
+	}{Version, result}, "", "  ")
+	return append(text, '\n'), err
+}
+
+func createBeside(path string) (*os.File, error) {
+	name := filepath.Join(filepath.Dir(path), ".report-"+rand.Text()+".partial")
+	return os.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+}
+
+// writeWhole gives a file its name only once all of it is there.
+func writeWhole(path string, content []byte) error {
+	file, err := createBeside(path)
+	if err == nil {
+		_, err = file.Write(content)
+		if err = errors.Join(err, file.Close()); err == nil {
+			err = os.Rename(file.Name(), path)
+		}
+		if err != nil {
+			_ = os.Remove(file.Name()) // the first error is the one to tell
+		}
+	}
+	if err != nil {
+		return fmt.Errorf("writing the report %q: %w", path, err)
+	}
+	return nil
+}

@@ -1,0 +1,69 @@
+package report
+
+import (
+	_ "embed"
+	"html/template"
+	"io"
+	"regexp"
+	"strings"
+
+	"github.com/proxtile/proxtile/internal/job"
+)
+
+// A Page is what a report shows besides the settings, warnings and events of the job's Report.
+type Page struct {
+	Title, Summary string
+	Facts          []Fact
+	Comparisons    []Comparison
+	Galleries      []Gallery
+	Plots          []Plot
+	// Command gives the same result again.
+	Command   []string
+	Citations []string
+}
+
+// A Fact is one of the few figures at the head of a page.
+type Fact struct{ Name, Value string }
+
+// A Comparison is one view before and after the job.
+type Comparison struct {
+	Title, Note   string
+	Before, After Picture
+}
+
+// A Gallery is pictures that share a heading.
+type Gallery struct {
+	Title, Note string
+	Pictures    []Picture
+}
+
+var (
+	//go:embed page.html
+	pageText string
+	//go:embed page.css
+	pageStyle string
+
+	pageTemplate = template.Must(template.New("page").Funcs(template.FuncMap{
+		"figure": Figure, "quote": Quote, "style": func() template.CSS { return template.CSS(pageStyle) },
+	}).Parse(pageText))
+)
+
+func (p Page) render(out io.Writer, result job.Report) error {
+	return pageTemplate.Execute(out, struct {
+		Page
+		Report job.Report
+	}{p, result})
+}
+
+var plainWord = regexp.MustCompile(`^[\pL\pN_@%+:,./-][\pL\pN_@%+=:,./-]*$`)
+
+// Quote joins words into a command that a POSIX shell reads as those very words.
+func Quote(words []string) string {
+	quoted := make([]string, len(words))
+	for i, word := range words {
+		if quoted[i] = word; !plainWord.MatchString(word) {
+			quoted[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+		}
+	}
+	return strings.Join(quoted, " ")
+}
