@@ -5,12 +5,19 @@ import (
 	"context"
 	"strings"
 
+	"github.com/proxtile/proxtile/internal/bucket"
 	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/storage/internal/jpeg"
+	"github.com/proxtile/proxtile/storage/internal/npy"
+	"github.com/proxtile/proxtile/storage/internal/png"
 	"github.com/proxtile/proxtile/storage/internal/raster"
 )
 
 // formats is asked in order whether an input's content is theirs; only then do suffixes count.
 var formats = []raster.Format{
+	npy.Format,
+	png.Format,
+	jpeg.Format,
 	vendorFormat("Zeiss CZI", ".czi", func(head []byte) bool { return bytes.HasPrefix(head, []byte("ZISRAWFILE")) }),
 	vendorFormat("Nikon ND2", ".nd2", func(head []byte) bool { return bytes.HasPrefix(head, []byte{0xda, 0xce, 0xbe, 0x0a}) }),
 	vendorFormat("Leica LIF", ".lif", func(head []byte) bool {
@@ -45,6 +52,7 @@ func formatOfInput(ctx context.Context, in *raster.Input) *raster.Format {
 
 // formatOfSuffix returns the usable format with the longest suffix that ends the path, or nil.
 func formatOfSuffix(path string, usable func(*raster.Format) bool) (best *raster.Format) {
+	path, _ = bucket.CutOptions(path)
 	path = strings.ToLower(strings.TrimRight(path, `/\`))
 	longest := 0
 	for i := range formats {

@@ -37,19 +37,21 @@ type Image struct {
 	name   string
 	bounds Info
 	reader raster.Reader
+	spool  *raster.Spool // nil in memory
 }
 
 // Open opens an image and reads its metadata. The caller must close it.
 func Open(ctx context.Context, path string, options OpenOptions) (*Image, error) {
 	cache := raster.NewCache(cmp.Or(options.CacheBytes, defaultCacheBytes))
-	reader, err := openReader(ctx, raster.Input{Path: path, Series: options.Series, Cache: cache, Scratch: options.Scratch})
+	spool := raster.NewSpool(cache, options.Scratch)
+	reader, err := openReader(ctx, raster.Input{Path: path, Series: options.Series, Cache: cache, Spool: spool, Scratch: options.Scratch})
 	if err != nil {
-		return nil, err
+		return nil, errors.Join(err, spool.Close())
 	}
 	if options.Axes != "" {
 		renamed, err := renameAxes(reader, options.Axes)
 		if err != nil {
-			return nil, errors.Join(cannotRead(path, err), reader.Close())
+			return nil, errors.Join(cannotRead(path, err), reader.Close(), spool.Close())
 		}
 		reader = renamed
 	}
@@ -63,7 +65,7 @@ func Open(ctx context.Context, path string, options OpenOptions) (*Image, error)
 	if info.AxesGuessed {
 		info.Notes = append(info.Notes, fmt.Sprintf("%s does not name its axes, so they are read as %s; --axes names them otherwise", path, info.Axes))
 	}
-	return &Image{Info: info, name: path, bounds: Info{Shape: info.Shape}, reader: reader}, nil
+	return &Image{Info: info, name: path, bounds: Info{Shape: info.Shape}, reader: reader, spool: spool}, nil
 }
 
 func cannotRead(path string, err error) error { return fmt.Errorf("cannot read %s: %w", path, err) }
@@ -88,9 +90,9 @@ func (f *openedFile) Close() (err error) {
 }
 
 func openReader(ctx context.Context, in raster.Input) (raster.Reader, error) {
-	in.OpenSource = openSource
+	in.OpenSource = func(ctx context.Context, path string) (raster.Source, error) { return openSource(ctx, path, in.Cache) }
 	in.OpenImage = func(ctx context.Context, path string) (raster.Reader, error) {
-		return openReader(ctx, raster.Input{Path: path, Cache: in.Cache, Scratch: in.Scratch})
+		return openReader(ctx, raster.Input{Path: path, Cache: in.Cache, Spool: in.Spool, Scratch: in.Scratch})
 	}
 	file := &openedFile{}
 	if err := file.open(ctx, &in); err != nil {
@@ -100,7 +102,7 @@ func openReader(ctx context.Context, in raster.Input) (raster.Reader, error) {
 }
 
 func (f *openedFile) open(ctx context.Context, in *raster.Input) error {
-	source, err := openSource(ctx, in.Path)
+	source, err := in.OpenSource(ctx, in.Path)
 	if err == nil {
 		f.source, in.Source = source, source
 		if source.Size() == 0 {
@@ -154,4 +156,9 @@ func (im *Image) Read(ctx context.Context, t, c int, box partition.Box, dst []fl
 }
 
 // Close frees the image's files.
-func (im *Image) Close() error { return im.reader.Close() }
+func (im *Image) Close() error {
+	if im.spool == nil {
+		return im.reader.Close()
+	}
+	return errors.Join(im.reader.Close(), im.spool.Close())
+}

@@ -6,12 +6,17 @@ import (
 	"io/fs"
 	"os"
 
+	"github.com/proxtile/proxtile/internal/bucket"
 	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/storage/internal/place"
 	"github.com/proxtile/proxtile/storage/internal/raster"
 )
 
 // openSource opens the bytes at a path. Its error matches fs.ErrNotExist when the path is not a file.
-func openSource(_ context.Context, path string) (raster.Source, error) {
+func openSource(ctx context.Context, path string, cache *raster.Cache) (raster.Source, error) {
+	if bucket.IsURL(path) {
+		return place.OpenObject(ctx, path, cache)
+	}
 	stat, err := os.Stat(path)
 	switch {
 	case errors.Is(err, fs.ErrPermission):

@@ -13,6 +13,7 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/proxtile/proxtile/internal/bucket"
 	"github.com/proxtile/proxtile/internal/fault"
 )
 
@@ -22,10 +23,14 @@ const stagingSuffix = ".partial"
 type staging struct {
 	final, temporary  string
 	folder, overwrite bool
+	upload            *upload // nil unless the output goes to object storage
 }
 
 // stage checks that an output may be written, and makes an empty file or folder for it.
-func stage(_ context.Context, path string, folder, overwrite bool) (*staging, error) {
+func stage(ctx context.Context, path string, folder, overwrite bool) (*staging, error) {
+	if bucket.IsURL(path) {
+		return stageUpload(ctx, path, folder, overwrite)
+	}
 	final, err := filepath.Abs(path)
 	if err != nil {
 		return nil, err
@@ -54,6 +59,20 @@ func stage(_ context.Context, path string, folder, overwrite bool) (*staging, er
 	return s, nil
 }
 
+// stageUpload gathers an output for object storage in the system's temporary folder.
+func stageUpload(ctx context.Context, address string, folder, overwrite bool) (*staging, error) {
+	upload, err := prepareUpload(ctx, address, folder, overwrite)
+	if err != nil {
+		return nil, err
+	}
+	s, err := stage(ctx, filepath.Join(os.TempDir(), rand.Text()), folder, false)
+	if err != nil {
+		return nil, fault.Input("it cannot be gathered in %s before the upload: set TMPDIR to a folder that you may write", os.TempDir())
+	}
+	s.upload = upload
+	return s, nil
+}
+
 // checkFinal refuses to replace what the user did not mean to lose.
 func (s *staging) checkFinal() error {
 	stat, err := os.Stat(s.final)
@@ -71,7 +90,7 @@ func (s *staging) checkFinal() error {
 }
 
 func isZarrOrEmpty(folder string) bool {
-	for _, marker := range []string{"zarr.json", ".zgroup", ".zarray"} {
+	for _, marker := range zarrRoots {
 		if _, err := os.Stat(filepath.Join(folder, marker)); err == nil {
 			return true
 		}
@@ -81,9 +100,12 @@ func isZarrOrEmpty(folder string) bool {
 }
 
 // publish gives the output its name. If it cannot, the finished work stays under the temporary one.
-func (s *staging) publish(context.Context) error {
-	err := s.checkFinal()
-	if err == nil {
+func (s *staging) publish(ctx context.Context) (err error) {
+	if s.upload != nil {
+		if err = s.upload.send(ctx, s.temporary); err == nil {
+			return s.discard()
+		}
+	} else if err = s.checkFinal(); err == nil {
 		err = s.replace()
 	}
 	if err != nil {

@@ -34,6 +34,8 @@ type Input struct {
 	Series int
 	// Cache is the image's one cache of decoded chunks.
 	Cache *Cache
+	// Spool is the same cache, backed by a scratch file for chunks that outgrow it.
+	Spool *Spool
 	// Scratch is the folder for temporary files; empty means the system's.
 	Scratch string
 	// OpenSource opens the bytes of another file, which the format must close. The error matches
