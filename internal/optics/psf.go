@@ -158,3 +158,6 @@ func plus(a, b [3]int) [3]int { return [3]int{a[0] + b[0], a[1] + b[1], a[2] + b
 func rounded(p [3]float64) [3]int {
 	return [3]int{int(math.Round(p[0])), int(math.Round(p[1])), int(math.Round(p[2]))}
 }
+
+// Padded returns the PSF in a shape that is no smaller, with its centre kept.
+func (p PSF) Padded(shape [3]int) PSF { return p.window(shape, [3]int{}) }

@@ -1,0 +1,220 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/optics"
+	"github.com/proxtile/proxtile/storage"
+)
+
+func init() { commands = append(commands, psfCommand) }
+
+type psfCommandFlags struct {
+	psf                    psfFlags
+	input                  inputFlags
+	output, like           string
+	beads, overwrite, json bool
+}
+
+func psfCommand() *cobra.Command {
+	var f psfCommandFlags
+	cmd := &cobra.Command{
+		Use:   "psf SPEC [-o OUT]",
+		Short: "Compute a PSF, mend a measured one, or distil one from beads",
+		Long: "Compute a PSF, mend a measured one, or distil one from beads, and report its widths.\n\n" +
+			"SPEC is " + optics.Forms + ".\nA model gives a 3D PSF when --voxel or --psf-size has three parts, or --like names a stack.",
+		Example: `  proxtile psf born-wolf --na 1.4 --wavelength 520 --immersion oil --voxel 200,65,65nm -o psf.tif
+  proxtile psf gibson-lanni --like stack.ome.tif --sample-index 1.33 --depth 10um -o psf.tif
+  proxtile psf measured.tif --psf-remove-pedestal --psf-recentre -o psf.tif
+  proxtile psf beads.tif --beads -o psf.tif`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
+	}
+	flags := cmd.Flags()
+	flags.StringVarP(&f.output, "output", "o", "", "the `file` to write; without it the PSF is only described")
+	flags.BoolVar(&f.overwrite, "overwrite", false, "replace an existing output")
+	flags.BoolVar(&f.json, "json", false, "print the shape and the widths as JSON")
+	flags.BoolVar(&f.beads, "beads", false, "SPEC is an image of beads: find them and average them")
+	flags.StringVar(&f.like, "like", "", "make the PSF that restore would for this `image`, from its shape and metadata")
+	f.input.add(cmd)
+	section(cmd, "Flags")
+	f.psf.addOptics(cmd)
+	return cmd
+}
+
+func (f *psfCommandFlags) run(cmd *cobra.Command, spec string) error {
+	settings, err := f.psf.settings()
+	if err != nil {
+		return err
+	}
+	info, beads, err := f.subject(cmd, spec, settings)
+	if err != nil {
+		return err
+	}
+	if beads != nil {
+		defer func() { _ = beads.Close() }() // it was only read
+	}
+	out := storage.Info{Shape: [5]int{1, info.Shape[1], 1, 1, 1}, Type: storage.Float32, Channels: info.Channels, Optics: info.Optics}
+	create := storage.CreateOptions{Overwrite: f.overwrite, Settings: statedSettings(cmd)}
+	if !optics.IsFile(spec) {
+		create.Settings["psf"] = spec
+	}
+	if f.output != "" {
+		if strings.HasSuffix(strings.ToLower(f.output), ".png") {
+			return fault.Input("a PNG holds whole numbers, and a PSF's values are below 1: write a .tif, .npy or .fits")
+		}
+		// The shape is not known yet, but a name that cannot be written is refused before the work.
+		trial, err := storage.Create(cmd.Context(), f.output, out, create)
+		if err != nil {
+			return err
+		}
+		if err := trial.Abort(); err != nil {
+			return err
+		}
+	}
+	psfs, err := eachChannelPSF(cmd, settings, info, func(options optics.Options) (optics.Result, error) {
+		if beads != nil {
+			return optics.Distil(cmd.Context(), beads, spec, options)
+		}
+		return optics.Build(cmd.Context(), spec, options)
+	})
+	if err != nil {
+		return err
+	}
+	if f.output != "" {
+		if err := writePSFs(cmd.Context(), f.output, out, create, psfs); err != nil {
+			return err
+		}
+	}
+	return describePSFs(cmd.OutOrStdout(), psfs, f.json)
+}
+
+// subject describes the image that the PSF is for; its shape is zero when there is none.
+func (f *psfCommandFlags) subject(cmd *cobra.Command, spec string, settings optics.Settings) (info storage.Info, beads *storage.Image, err error) {
+	switch {
+	case f.beads && f.like != "":
+		return info, nil, fault.Input("--beads keeps the beads' own voxel size and takes no --like: leave that out, since restore resamples the PSF")
+	case f.beads:
+		if beads, err = f.input.open(cmd, spec); err != nil {
+			return info, nil, err
+		}
+		return beads.Info, beads, nil
+	case f.like != "":
+		image, err := f.input.open(cmd, f.like)
+		if err != nil {
+			return info, nil, err
+		}
+		return image.Info, nil, image.Close()
+	case f.input.axes != "" || f.input.series != 0:
+		return info, nil, fault.Input("--axes and --series describe the image of --like or --beads: give one of those, or leave them out")
+	}
+	options, err := f.input.options()
+	info = storage.Info{Shape: [5]int{1, max(1, len(settings.Wavelengths))}, Voxel: options.Voxel}
+	if err == nil && optics.IsFile(spec) {
+		// Build says what is wrong with a file that does not open.
+		if image, err := storage.Open(cmd.Context(), spec, storage.OpenOptions{}); err == nil {
+			info.Shape[1], info.Channels, info.Optics = image.Info.Shape[1], image.Info.Channels, image.Info.Optics
+			return info, nil, image.Close()
+		}
+	}
+	return info, nil, err
+}
+
+// eachChannelPSF makes a PSF for each channel of an image, and prints each remark once.
+func eachChannelPSF(cmd *cobra.Command, settings optics.Settings, info storage.Info, build func(optics.Options) (optics.Result, error)) ([]optics.Result, error) {
+	psfs := make([]optics.Result, info.Shape[1])
+	said := map[string]bool{}
+	say := func(kind string, remarks []string) {
+		for _, remark := range remarks {
+			if !said[remark] {
+				fmt.Fprintln(cmd.ErrOrStderr(), kind, printable(remark))
+			}
+			said[remark] = true
+		}
+	}
+	for channel := range psfs {
+		options, err := settings.For(info, channel)
+		if err != nil {
+			return nil, err
+		}
+		if psfs[channel], err = build(options); err != nil {
+			return nil, err
+		}
+		say("note:", psfs[channel].Notes)
+		say("warning:", psfs[channel].Warnings)
+	}
+	return psfs, nil
+}
+
+// statedSettings returns the flags that were given and that shape the output. Paths are left out.
+func statedSettings(cmd *cobra.Command) map[string]string {
+	settings := map[string]string{}
+	cmd.Flags().Visit(func(flag *pflag.Flag) { settings[flag.Name] = flag.Value.String() })
+	for _, name := range []string{"output", "overwrite", "json", "like", "truth"} {
+		delete(settings, name)
+	}
+	if spec, given := settings["psf"]; given && optics.IsFile(spec) {
+		settings["psf"] = "file"
+	}
+	return settings
+}
+
+func writePSFs(ctx context.Context, path string, info storage.Info, options storage.CreateOptions, psfs []optics.Result) error {
+	info.Voxel = psfs[0].Voxel
+	for _, psf := range psfs {
+		for axis, n := range psf.Shape {
+			info.Shape[2+axis] = max(info.Shape[2+axis], n)
+		}
+	}
+	writer, err := storage.Create(ctx, path, info, options)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = writer.Abort() }() // the error that led here matters more
+	for channel, psf := range psfs {
+		if err := writer.Write(ctx, 0, channel, info.Bounds(), psf.Padded(info.Bounds().Size()).Values); err != nil {
+			return err
+		}
+	}
+	return writer.Commit(ctx)
+}
+
+func describePSFs(out io.Writer, psfs []optics.Result, asJSON bool) error {
+	type description struct {
+		Shape    [3]int     `json:"shape"`
+		Voxel    [3]float64 `json:"voxel_nm"`
+		Widths   [3]float64 `json:"fwhm_pixels"`
+		Lengths  [3]float64 `json:"fwhm_nm"`
+		Warnings []string   `json:"warnings"`
+	}
+	descriptions := make([]description, len(psfs))
+	for channel, psf := range psfs {
+		d := description{Shape: psf.Shape, Voxel: psf.Voxel, Widths: psf.Widths(), Warnings: append([]string{}, psf.Warnings...)}
+		for axis, width := range d.Widths {
+			d.Lengths[axis] = width * d.Voxel[axis]
+		}
+		descriptions[channel] = d
+	}
+	if asJSON {
+		return json.NewEncoder(out).Encode(map[string]any{"channels": descriptions})
+	}
+	for channel, d := range descriptions {
+		if len(psfs) > 1 {
+			fmt.Fprintf(out, "channel %d\n", channel)
+		}
+		fmt.Fprintf(out, "shape  %s\nFWHM   %s pixels", optics.ShapeText(d.Shape), optics.SizesText(d.Widths))
+		if d.Voxel[2] > 0 && (d.Voxel[0] > 0 || d.Shape[0] == 1) {
+			fmt.Fprintf(out, ", %s nm", optics.SizesText(d.Lengths))
+		}
+		fmt.Fprintln(out)
+	}
+	return nil
+}

@@ -1,0 +1,238 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/optics"
+	"github.com/proxtile/proxtile/internal/phantom"
+	"github.com/proxtile/proxtile/internal/simulate"
+	"github.com/proxtile/proxtile/internal/units"
+	"github.com/proxtile/proxtile/partition"
+	"github.com/proxtile/proxtile/storage"
+)
+
+func init() { commands = append(commands, simulateCommand) }
+
+// simulateKinds holds the constructors of simulate's subcommands.
+var simulateKinds []func() *cobra.Command
+
+const phantomPeak = 200
+
+type simulateFlags struct {
+	psf                                  psfFlags
+	input                                inputFlags
+	output, truth, shape, sampleType     string
+	noise, boundary                      string
+	peak, background, gain, offset, read float64
+	seed                                 uint64
+	overwrite                            bool
+}
+
+func simulateCommand() *cobra.Command {
+	var f simulateFlags
+	cmd := &cobra.Command{
+		Use:   "simulate SCENE -o OUT",
+		Short: "Blur an image or a built-in phantom, and add seeded noise",
+		Long: "Blur an image or a built-in phantom, and add seeded noise.\n\nSCENE is a file, or one of " +
+			strings.Join(phantom.Names(), ", ") + ". The flags mean what they do in restore.",
+		Example: `  proxtile simulate cells -o blurred.tif --truth truth.tif --psf gaussian:2 --peak 100
+  proxtile simulate photo.png -o shaken.tif --psf motion:9,30 --noise gaussian:2
+  proxtile simulate cells --shape 32,256,256 --voxel 250,100,100nm -o stack.tif \
+      --psf born-wolf --na 1.4 --wavelength 520 --immersion oil --gain 2 --offset 100 --read-noise 1.5`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
+	}
+	flags := cmd.Flags()
+	flags.StringVarP(&f.output, "output", "o", "", "the `file` for the blurred and noisy image")
+	flags.StringVar(&f.truth, "truth", "", "a `file` for the clean scene, in the output's units without background or offset")
+	flags.BoolVar(&f.overwrite, "overwrite", false, "replace existing outputs")
+	flags.StringVar(&f.sampleType, "type", "", "sample `type` of the output, such as uint16 (default float32)")
+	flags.StringVar(&f.shape, "shape", "", "a phantom's shape, `Z,Y,X` or Y,X (default 512,512)")
+	flags.Uint64Var(&f.seed, "seed", 1, "seed of the phantom and of the noise")
+	f.input.add(cmd)
+	section(cmd, "Flags")
+	flags.StringVar(&f.noise, "noise", "poisson", "poisson, gaussian:SIGMA, cauchy:GAMMA, signal:A,C or none")
+	flags.Float64Var(&f.peak, "peak", 0, fmt.Sprintf("scale the scene's brightest value to so many `photons` (default: %d for a phantom, a file as it is)", phantomPeak))
+	flags.Float64Var(&f.background, "background", 0, "a `level` added before the noise, in the output's units")
+	flags.Float64Var(&f.gain, "gain", 1, "output `units` a photon")
+	flags.Float64Var(&f.offset, "offset", 0, "the camera's offset, in the output's `units`")
+	flags.Float64Var(&f.read, "read-noise", 0, "deviation of the camera's read noise, in `photons`")
+	flags.StringVar(&f.boundary, "boundary", "reflect", "reflect, periodic, zero, or open: the scene goes on past the field, and a file loses its margin")
+	section(cmd, "Light and camera")
+	f.psf.add(cmd)
+	for _, kind := range simulateKinds {
+		cmd.AddCommand(kind())
+	}
+	return cmd
+}
+
+// check returns the camera, once the flags make sense.
+func (f *simulateFlags) check() (simulate.Noise, error) {
+	noise, err := simulate.ParseNoise(f.noise)
+	noise.Gain, noise.Offset, noise.ReadNoise = f.gain, f.offset, f.read
+	sum := f.peak + f.background + f.gain + f.offset + f.read
+	switch {
+	case f.output == "":
+		err = fault.Input("simulate needs an output: give -o FILE")
+	case f.truth != "" && filepath.Clean(f.truth) == filepath.Clean(f.output):
+		err = fault.Input("-o and --truth both name %q: give each a file of its own", f.output)
+	case !slices.Contains([]string{"reflect", "periodic", "zero", "open"}, f.boundary):
+		err = fault.Input("there is no boundary %q: choose reflect, periodic, zero or open", f.boundary)
+	case math.IsNaN(sum) || math.IsInf(sum, 0) || f.gain <= 0 || min(f.peak, f.background, f.read) < 0:
+		err = fault.Input("the light or the camera is out of range: give finite numbers, --gain above zero, and --peak, --background and --read-noise from zero up")
+	}
+	return noise, err
+}
+
+func (f *simulateFlags) run(cmd *cobra.Command, name string) error {
+	ctx := cmd.Context()
+	noise, err := f.check()
+	if err != nil {
+		return err
+	}
+	settings, err := f.psf.settings()
+	if err != nil {
+		return err
+	}
+	info, image, err := f.openScene(cmd, name)
+	if err != nil {
+		return err
+	}
+	if image != nil {
+		defer func() { _ = image.Close() }() // it was only read
+	}
+	results, err := eachChannelPSF(cmd, settings, info, func(options optics.Options) (optics.Result, error) {
+		return optics.Build(ctx, cmp.Or(f.psf.spec, "none"), options)
+	})
+	if err != nil {
+		return err
+	}
+	psfs := make([]optics.PSF, len(results))
+	for c, result := range results {
+		psfs[c] = result.PSF
+	}
+	shots, err := f.shots(ctx, name, info, image, psfs, noise)
+	if err != nil {
+		return err
+	}
+	size := shots[0].Field.Size()
+	copy(info.Shape[2:], size[:])
+	info.Type = ""
+	return f.write(cmd, info, shots)
+}
+
+// openScene describes a phantom, or opens a file.
+func (f *simulateFlags) openScene(cmd *cobra.Command, name string) (info storage.Info, image *storage.Image, err error) {
+	if !slices.Contains(phantom.Names(), name) {
+		if !strings.ContainsAny(name, `./\`) {
+			_, err = phantom.New(name, [3]int{}, 0)
+			return info, nil, err
+		}
+		if f.shape != "" {
+			return info, nil, fault.Input("--shape sizes a phantom, and %q is a file: leave it out, or crop the file first", name)
+		}
+		if image, err = f.input.open(cmd, name); err != nil {
+			return info, nil, err
+		}
+		return image.Info, image, nil
+	}
+	shape, err := units.Shape(cmp.Or(f.shape, "512"))
+	if err != nil {
+		return info, nil, err
+	}
+	options, err := f.input.options()
+	return storage.Info{Shape: [5]int{1, 1, shape[0], shape[1], shape[2]}, Voxel: options.Voxel}, nil, err
+}
+
+// shots plans each time and channel. The image is nil for a phantom.
+func (f *simulateFlags) shots(ctx context.Context, name string, info storage.Info, image *storage.Image, psfs []optics.PSF, noise simulate.Noise) ([]simulate.Shot, error) {
+	shot := simulate.Shot{
+		Shape: info.Bounds().Size(), Field: info.Bounds(), Scale: 1,
+		Boundary: f.boundary, Background: f.background, Noise: noise, Seed: f.seed,
+	}
+	if f.boundary == "open" {
+		if image == nil {
+			for axis, n := range psfs[0].Shape {
+				shot.Shape[axis] += n - 1
+			}
+		}
+		if shot.Field = simulate.Inside(shot.Shape, psfs); shot.Field.Len() == 0 {
+			return nil, fault.Input("the PSF is larger than %q, so --boundary open leaves no pixel: give a smaller --psf-size or another boundary", name)
+		}
+	}
+	if image == nil {
+		scene, err := phantom.New(name, shot.Shape, f.seed)
+		shot.Scene = func(_ context.Context, box partition.Box, dst []float64) error { scene.Read(box, dst); return nil }
+		shot.PSF, shot.Scale = psfs[0], cmp.Or(f.peak, phantomPeak)*f.gain
+		return []simulate.Shot{shot}, err
+	}
+	shots, brightest := make([]simulate.Shot, info.Shape[0]*info.Shape[1]), 0.0
+	for i := range shots {
+		shot.Index, shot.PSF, shot.Scene = i, psfs[i%len(psfs)], volumeOf(image, i/len(psfs), i%len(psfs))
+		shots[i] = shot
+		if f.peak > 0 {
+			peak, err := simulate.Peak(ctx, shot.Shape, shot.Scene)
+			if err != nil {
+				return nil, err
+			}
+			brightest = max(brightest, peak)
+		}
+	}
+	if f.peak > 0 {
+		if brightest <= 0 {
+			return nil, fault.Input("%q has no value above zero to scale to --peak: leave that flag out", name)
+		}
+		for i := range shots {
+			shots[i].Scale = f.peak * f.gain / brightest
+		}
+	}
+	return shots, nil
+}
+
+func (f *simulateFlags) write(cmd *cobra.Command, info storage.Info, shots []simulate.Shot) error {
+	ctx := cmd.Context()
+	options := storage.CreateOptions{
+		Overwrite: f.overwrite, Type: storage.Type(f.sampleType), Settings: statedSettings(cmd),
+		Tile: simulate.Tile(shots[0].Field.Size(), shots[0].PSF),
+	}
+	paths := slices.DeleteFunc([]string{f.output, f.truth}, func(path string) bool { return path == "" })
+	writers := make([]*storage.Writer, len(paths))
+	for i, path := range paths {
+		writer, err := storage.Create(ctx, path, info, options)
+		if err != nil {
+			return err
+		}
+		defer func() { _ = writer.Abort() }() // the error that led here matters more
+		writers[i], options.Type = writer, ""
+	}
+	for i, shot := range shots {
+		err := shot.Take(ctx, func(box partition.Box, truth, recorded []float64) (err error) {
+			for w, values := range [][]float64{recorded, truth}[:len(writers)] {
+				err = errors.Join(err, writers[w].Write(ctx, i/info.Shape[1], i%info.Shape[1], box, values))
+			}
+			return err
+		})
+		if err != nil {
+			return err
+		}
+	}
+	for i, writer := range writers {
+		if err := writer.Commit(ctx); err != nil {
+			return err
+		}
+		if clipped := writer.Clipped(); clipped > 0 {
+			fmt.Fprintf(cmd.ErrOrStderr(), "warning: %d values of %q were clipped to its type's range\n", clipped, paths[i])
+		}
+	}
+	return nil
+}
