@@ -1,0 +1,116 @@
+// Package comm connects the processes of a cluster through NATS: the embedded server, the
+// credentials that admit a process, and the connection that carries its messages.
+package comm
+
+import (
+	"crypto/hkdf"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"strings"
+
+	"github.com/proxtile/proxtile/internal/durable"
+	"github.com/proxtile/proxtile/internal/fault"
+)
+
+const (
+	credentialsTag     = "proxtile-credentials"
+	credentialsVersion = "1"
+	seedBytes          = 32
+	checkBytes         = 4
+)
+
+// Credentials admit a process to one cluster. Every key and token follows from one random secret,
+// so whoever holds them is a full member. Printing them shows only the cluster's name.
+type Credentials struct {
+	seed func() []byte // a function, which no formatting or encoding can look into
+}
+
+// NewCredentials makes the credentials of a new cluster.
+func NewCredentials() *Credentials {
+	seed := make([]byte, seedBytes)
+	_, _ = rand.Read(seed) // it never fails
+	return &Credentials{func() []byte { return seed }}
+}
+
+// LoadCredentials reads a file that Save wrote.
+func LoadCredentials(path string) (*Credentials, error) {
+	var text []byte
+	file, err := os.Open(path)
+	if err == nil {
+		defer func() { _ = file.Close() }()
+		text, err = io.ReadAll(io.LimitReader(file, 64<<10))
+	}
+	if err != nil {
+		return nil, fault.Input("cannot read the credentials (%w): pass --creds a copy of the coordinator's cluster.creds", err)
+	}
+	credentials, err := ParseCredentials(string(text))
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return credentials, nil
+}
+
+// ParseCredentials is the reverse of Text. Its errors never quote the text.
+func ParseCredentials(text string) (*Credentials, error) {
+	var words []string
+	for line := range strings.Lines(strings.TrimPrefix(text, "\uFEFF")) {
+		line, _, _ = strings.Cut(line, "#")
+		words = append(words, strings.Fields(line)...)
+	}
+	if len(words) < 2 || words[0] != credentialsTag {
+		return nil, fault.Input("these are not proxtile credentials: use a copy of the coordinator's cluster.creds")
+	}
+	if version := words[1]; version != credentialsVersion && len(version) < 4 {
+		return nil, fault.Input("the credentials have format version %s and this program reads version %s: upgrade proxtile", version, credentialsVersion)
+	}
+	if data, err := hex.DecodeString(words[len(words)-1]); err == nil && len(words) == 3 && len(data) == seedBytes+checkBytes {
+		c := &Credentials{func() []byte { return data[:seedBytes] }}
+		if string(c.derive("check", checkBytes)) == string(data[seedBytes:]) {
+			return c, nil
+		}
+	}
+	return nil, fault.Input("the credentials are damaged: copy the coordinator's cluster.creds again")
+}
+
+// Text returns the secret as one line. Keep it out of logs and command lines.
+func (c *Credentials) Text() string {
+	return fmt.Sprintf("%s %s %x%x\n", credentialsTag, credentialsVersion, c.seed(), c.derive("check", checkBytes))
+}
+
+// Save writes the credentials to a new file that only its owner can read. It never replaces a file.
+func (c *Credentials) Save(path string) error {
+	comment := "# Whoever can read this file can use and control " + c.String() + ". Keep it private.\n"
+	err := durable.CreateFile(path, []byte(comment+c.Text()))
+	if errors.Is(err, fs.ErrExist) {
+		return fault.Input("%s is not replaced, as its cluster would be locked out (%w): choose another name", path, fs.ErrExist)
+	}
+	return err
+}
+
+// Cluster returns the cluster's name, which is no secret.
+func (c *Credentials) Cluster() string { return hex.EncodeToString(c.derive("name", 6)) }
+
+// Secret returns the cluster's token for one purpose. It tells nothing of the tokens for others.
+func (c *Credentials) Secret(purpose string) string {
+	return hex.EncodeToString(c.derive("token "+purpose, 24))
+}
+
+func (c *Credentials) String() string { return "proxtile cluster " + c.Cluster() }
+
+func (c *Credentials) derive(purpose string, size int) []byte {
+	return must(hkdf.Key(sha256.New, c.seed(), []byte(credentialsTag), purpose, size))
+}
+
+// must is for calls that fail only on arguments which this package never passes.
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}

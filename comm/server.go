@@ -1,0 +1,200 @@
+package comm
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/nats-io/nats-server/v2/server"
+	"github.com/nats-io/nats.go"
+
+	"github.com/proxtile/proxtile/internal/durable"
+	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/peers"
+)
+
+// ServerOptions configure an embedded NATS server.
+type ServerOptions struct {
+	Credentials *Credentials
+	// Listen is HOST:PORT, where port 0 picks a free one. Empty opens no port.
+	Listen string
+	// Peers are the Listen addresses of the cluster's servers, with or without this one.
+	// They reach each other 100 ports higher.
+	Peers []string
+	// Store is the folder of JetStream, which syncs each write before it acknowledges it. Empty runs no JetStream.
+	Store string
+	// Log gets the server's errors, and its warnings and notices at debug level. It may be nil.
+	Log *slog.Logger
+}
+
+// A Server is a NATS server inside this process. Every connection to its ports uses mutual TLS.
+type Server struct {
+	server  *server.Server
+	options ServerOptions
+}
+
+const handshakeSeconds = 10 // generous, for machines whose cores are all at work
+
+// Start returns once the server accepts connections, which may be before it has found its peers.
+func Start(options ServerOptions) (*Server, error) {
+	settings, err := options.settings()
+	if err != nil {
+		return nil, err
+	}
+	inner, err := server.NewServer(settings)
+	if err != nil {
+		return nil, fmt.Errorf("starting the NATS server: %w", err)
+	}
+	log := &serverLog{orDiscard(options.Log), make(chan string, 1)}
+	inner.SetLogger(log, false, false)
+	inner.Start()
+	s := &Server{inner, options}
+	for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); time.Sleep(200 * time.Microsecond) {
+		select {
+		case cause := <-log.fatal:
+			s.Close()
+			if strings.Contains(cause, "listening") {
+				return nil, fault.Input("cannot listen on %s (%s): choose another address with --listen", options.Listen, cause)
+			}
+			return nil, fmt.Errorf("starting the NATS server: %s", cause)
+		default:
+		}
+		// Given longer, this call sleeps 25 ms between looks.
+		if inner.ReadyForConnections(100 * time.Microsecond) {
+			return s, nil
+		}
+	}
+	s.Close()
+	return nil, errors.New("the NATS server did not start within a minute")
+}
+
+func (o ServerOptions) settings() (*server.Options, error) {
+	if o.Credentials == nil {
+		return nil, errors.New("a server needs credentials")
+	}
+	settings := &server.Options{
+		NoSigs:        true,
+		DontListen:    o.Listen == "",
+		Authorization: o.Credentials.Secret("nats"),
+		AuthTimeout:   handshakeSeconds,
+		PingInterval:  10 * time.Second,
+		MaxPingsOut:   3,
+	}
+	if o.Store != "" {
+		if err := durable.MakeFolder(o.Store); err != nil {
+			return nil, fault.Input("cannot make the folder %s (%w): choose another with --state", o.Store, err)
+		}
+		settings.JetStream, settings.StoreDir, settings.SyncAlways = true, o.Store, true
+		settings.DisableJetStreamBanner = true
+	}
+	if o.Listen == "" {
+		if len(o.Peers) > 0 {
+			return nil, fault.Input("a server with peers needs an address: give --listen")
+		}
+		return settings, nil
+	}
+	group, err := peers.Resolve(o.Listen, o.Peers)
+	if err != nil {
+		return nil, err
+	}
+	settings.Host, settings.Port = group.Listen.Host, group.Listen.Port
+	if settings.Port == 0 {
+		settings.Port = server.RANDOM_PORT
+	}
+	settings.TLSConfig, settings.TLSTimeout = o.Credentials.TLS(), handshakeSeconds
+	if len(group.All) > 1 {
+		o.addRoutes(settings, group)
+	}
+	return settings, nil
+}
+
+func (o ServerOptions) addRoutes(settings *server.Options, group peers.Group) {
+	// JetStream knows its replicas by this name, so it must outlast a restart.
+	settings.ServerName = strings.NewReplacer(".", "_", ":", "_").Replace(group.Self.String())
+	settings.ClientAdvertise = group.Self.String()
+	settings.Cluster = server.ClusterOpts{
+		Name:         "proxtile-" + o.Credentials.Cluster(),
+		Host:         group.Listen.Host,
+		Port:         group.Listen.Port + peers.RouteOffset,
+		Advertise:    group.Self.Plus(peers.RouteOffset).String(),
+		Username:     "route",
+		Password:     o.Credentials.Secret("route"),
+		AuthTimeout:  handshakeSeconds,
+		TLSConfig:    o.Credentials.TLS(),
+		TLSTimeout:   handshakeSeconds,
+		PoolSize:     1, // one account uses one connection however many there are
+		PingInterval: 2 * time.Second,
+		MaxPingsOut:  3,
+	}
+	// The list holds this server too, because JetStream takes its length for the cluster's size.
+	user := url.UserPassword(settings.Cluster.Username, settings.Cluster.Password)
+	for _, peer := range group.All {
+		settings.Routes = append(settings.Routes, &url.URL{Scheme: "nats-route", User: user, Host: peer.Plus(peers.RouteOffset).String()})
+	}
+}
+
+// Address returns the HOST:PORT that the server listens on, or "" if it has none.
+func (s *Server) Address() string {
+	address := s.server.Addr()
+	if address == nil {
+		return ""
+	}
+	return address.String()
+}
+
+// Dial connects to the server through memory.
+func (s *Server) Dial() (*Conn, error) {
+	credentials := s.options.Credentials
+	conn, err := nats.Connect("", append(connectionOptions(orDiscard(s.options.Log)),
+		nats.InProcessServer(s.server), nats.Token(credentials.Secret("nats")), nats.IgnoreDiscoveredServers(),
+		nats.Timeout(time.Minute), nats.PingInterval(time.Minute))...)
+	if err != nil {
+		return nil, fmt.Errorf("connecting to the NATS server in this process: %w", err)
+	}
+	return newConn(conn, credentials, false), nil
+}
+
+// Close stops the server and waits for it.
+func (s *Server) Close() {
+	s.server.Shutdown()
+	s.server.WaitForShutdown()
+}
+
+func orDiscard(log *slog.Logger) *slog.Logger {
+	if log == nil {
+		return slog.New(slog.DiscardHandler)
+	}
+	return log
+}
+
+// serverLog drops the server's debug and trace lines, which quote what clients send.
+type serverLog struct {
+	log   *slog.Logger
+	fatal chan string
+}
+
+func (l *serverLog) Fatalf(format string, args ...any) {
+	select {
+	case l.fatal <- fmt.Sprintf(format, args...):
+	default:
+	}
+}
+
+func (l *serverLog) Errorf(format string, args ...any) {
+	if strings.Contains(format, "trying to connect to route") { // once a second while a peer is down
+		l.Noticef(format, args...)
+		return
+	}
+	l.log.Warn("NATS: " + fmt.Sprintf(format, args...))
+}
+
+func (l *serverLog) Noticef(format string, args ...any) {
+	l.log.Debug("NATS: " + fmt.Sprintf(format, args...))
+}
+
+func (l *serverLog) Warnf(format string, args ...any) { l.Noticef(format, args...) }
+func (*serverLog) Debugf(string, ...any)              {}
+func (*serverLog) Tracef(string, ...any)              {}

@@ -1,0 +1,92 @@
+package ledger
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/hashicorp/raft"
+	raftbolt "github.com/hashicorp/raft-boltdb/v2"
+	"go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
+
+	"github.com/proxtile/proxtile/internal/durable"
+	"github.com/proxtile/proxtile/internal/fault"
+)
+
+const reserveBytes = 2 << 20
+
+// A store is Raft's log and votes in bbolt. A reserve file beside it is given up when the disk
+// fills, so that the ledger can still record that a job failed for that reason.
+type store struct {
+	*raftbolt.BoltStore
+	dir string
+	log *slog.Logger
+}
+
+func openStore(dir string, log *slog.Logger) (*store, error) {
+	if err := durable.MakeFolder(dir); err != nil {
+		return nil, fault.Input("cannot make the folder %s (%w): choose another with --state", dir, err)
+	}
+	// The lock of a process that was just killed takes a moment to go.
+	bolt, err := raftbolt.New(raftbolt.Options{Path: filepath.Join(dir, "ledger.db"), BoltOptions: &bbolt.Options{Timeout: 2 * time.Second}})
+	if errors.Is(err, bolterrors.ErrTimeout) {
+		return nil, fault.Input("another proxtile is using %s: stop it, or choose another folder with --state", dir)
+	} else if err != nil {
+		return nil, fmt.Errorf("cannot open the ledger in %s: %w", dir, err)
+	}
+	s := &store{bolt, dir, log}
+	if err := errors.Join(s.checkVersion(), durable.SyncFolder(dir)); err != nil {
+		_ = s.Close()
+		return nil, fmt.Errorf("%s: %w", dir, err)
+	}
+	if info, err := os.Stat(s.reserve()); err != nil || info.Size() < reserveBytes {
+		filling := make([]byte, reserveBytes)
+		_, _ = rand.Read(filling)                     // zeros take no room on a disk that compresses
+		_ = os.WriteFile(s.reserve(), filling, 0o600) // the ledger works without it
+	}
+	return s, nil
+}
+
+func (s *store) reserve() string { return filepath.Join(s.dir, "reserve") }
+
+func (s *store) checkVersion() error {
+	key := []byte("proxtile-format")
+	version, err := s.GetUint64(key)
+	if errors.Is(err, raftbolt.ErrKeyNotFound) {
+		return s.SetUint64(key, formatVersion)
+	}
+	if version > formatVersion {
+		return newerFormat(version)
+	}
+	return err
+}
+
+func (s *store) withReserve(write func() error) error {
+	err := write()
+	if durable.IsFull(err) {
+		s.log.Error("the disk is full: free some space", "folder", s.dir)
+		if os.Remove(s.reserve()) == nil {
+			return write()
+		}
+	}
+	return err
+}
+
+func (s *store) StoreLog(log *raft.Log) error { return s.StoreLogs([]*raft.Log{log}) }
+
+func (s *store) StoreLogs(logs []*raft.Log) error {
+	return s.withReserve(func() error { return s.BoltStore.StoreLogs(logs) })
+}
+
+func (s *store) Set(key, value []byte) error {
+	return s.withReserve(func() error { return s.BoltStore.Set(key, value) })
+}
+
+func (s *store) SetUint64(key []byte, value uint64) error {
+	return s.withReserve(func() error { return s.BoltStore.SetUint64(key, value) })
+}
