@@ -5,14 +5,16 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/proxtile/proxtile/partition"
 )
 
 const (
-	mostCells    = 192 // along each side of a plane
-	mostPlanes   = 5
-	mostSpacings = 12 // between the nodes along the longer side
-	leastSpacing = 32 // pixels
+	mostCells  = 64 // along each side of a plane
+	mostPlanes = 5
+	nodes      = 33
 )
 
 // A Surface is a smooth background, the same in every plane, held as a coarse grid of nodes that
@@ -25,21 +27,17 @@ type Surface struct {
 
 // A cell is a small rectangle of a plane.
 type cell struct {
-	y, x  float64 // its centre
+	y, x  float64 // its centre, from −1 to 1 across the plane
 	mean  float64
 	noise float64 // the standard error of the mean
 }
 
-// Background fits a smooth surface under the objects of a volume. Whatever is wider than about a
-// third of the plane counts as background. Light from outside the sample does not change with the
-// focus, so of a stack it takes the darkest of a few planes at each place.
+// Background fits a smooth surface under the objects of a volume. It bends only as far as bare
+// ground shows; under a field full of objects it is the level of the darkest part. Light from
+// outside the sample does not change with the focus, so of a stack it takes the darkest of a few
+// planes at each place.
 func Background(ctx context.Context, shape [3]int, read Volume) (*Surface, error) {
-	surface := &Surface{Size: [2]int(shape[1:])}
-	spacing := max(leastSpacing, float64(max(shape[1], shape[2]))/mostSpacings)
-	for axis, size := range surface.Size {
-		surface.Nodes[axis] = max(2, 1+int(math.Round(float64(size)/spacing)))
-	}
-	surface.Values = slices.Repeat([]float64{math.Inf(1)}, surface.Nodes[0]*surface.Nodes[1])
+	surface := &Surface{[2]int(shape[1:]), [2]int{nodes, nodes}, slices.Repeat([]float64{math.Inf(1)}, nodes*nodes)}
 	planes := min(mostPlanes, shape[0])
 	for i := range planes {
 		cells, err := readCells(ctx, shape, i*(shape[0]-1)/max(planes-1, 1), read)
@@ -49,10 +47,9 @@ func Background(ctx context.Context, shape [3]int, read Volume) (*Surface, error
 		if len(cells) == 0 {
 			continue
 		}
-		for node := range surface.Values {
-			y := float64(node/surface.Nodes[1]*(shape[1]-1)) / float64(surface.Nodes[0]-1)
-			x := float64(node%surface.Nodes[1]*(shape[2]-1)) / float64(surface.Nodes[1]-1)
-			surface.Values[node] = min(surface.Values[node], groundAt(cells, y, x, 2*spacing))
+		floor := bestGround(cells)
+		for node, value := range surface.Values {
+			surface.Values[node] = min(value, floor.at(across(float64(node/nodes), nodes), across(float64(node%nodes), nodes)))
 		}
 	}
 	if math.IsInf(surface.Values[0], 1) {
@@ -61,44 +58,43 @@ func Background(ctx context.Context, shape [3]int, read Volume) (*Surface, error
 	return surface, nil
 }
 
-// readCells streams one plane into cells.
+// across maps a position on an axis of n samples to the range from −1 to 1.
+func across(position float64, n int) float64 { return 2*position/float64(max(n-1, 1)) - 1 }
+
+// readCells reads a lattice of cells. They stay small in a large plane, so that some miss the objects.
 func readCells(ctx context.Context, shape [3]int, z int, read Volume) ([]cell, error) {
-	side := max(min(8, max(shape[1], shape[2])/16), 2, (max(shape[1], shape[2])+mostCells-1)/mostCells)
-	whole := partition.Box{Max: shape}
-	across := max(1, (1<<20)/(side*side)) * side
-	buffer := make([]float64, min(side, shape[1])*min(across, shape[2]))
+	var side, count [3]int
+	for axis := 1; axis < 3; axis++ {
+		side[axis] = min(shape[axis], max(2, min(8, max(shape[1], shape[2])/16)))
+		count[axis] = min(mostCells, shape[axis]/side[axis])
+	}
+	values := make([]float64, side[1]*side[2])
 	var cells []cell
-	for y := 0; y < shape[1]; y += side {
-		for x := 0; x < shape[2]; x += across {
-			box := whole.Intersect(partition.Box{Min: [3]int{z, y, x}, Max: [3]int{z + 1, y + side, x + across}})
-			if err := read(ctx, box, buffer[:box.Len()]); err != nil {
-				return nil, err
-			}
-			for left := x; left < box.Max[2]; left += side {
-				if c, ok := measureCell(buffer, box, left, min(left+side, box.Max[2])); ok {
-					cells = append(cells, c)
-				}
-			}
+	for i := range count[1] * count[2] {
+		y := i / count[2] * (shape[1] - side[1]) / max(count[1]-1, 1)
+		x := i % count[2] * (shape[2] - side[2]) / max(count[2]-1, 1)
+		if err := read(ctx, partition.Box{Min: [3]int{z, y, x}, Max: [3]int{z + 1, y + side[1], x + side[2]}}, values); err != nil {
+			return nil, err
+		}
+		if c, ok := measureCell(values); ok {
+			c.y, c.x = across(float64(y)+float64(side[1]-1)/2, shape[1]), across(float64(x)+float64(side[2]-1)/2, shape[2])
+			cells = append(cells, c)
 		}
 	}
 	return withoutPadding(cells), nil
 }
 
-func measureCell(values []float64, box partition.Box, left, right int) (c cell, ok bool) {
-	var count, squares, pairs float64
-	for y := box.Min[1]; y < box.Max[1]; y++ {
-		row := values[box.Index(box.Min[0], y, left):][:right-left]
-		for i, value := range row {
-			if !isFinite(value) {
-				continue
-			}
-			c.y, c.x, c.mean, count = c.y+float64(y), c.x+float64(left+i), c.mean+value, count+1
-			if i > 0 && isFinite(row[i-1]) {
-				squares, pairs = squares+(value-row[i-1])*(value-row[i-1]), pairs+1
-			}
-		}
+func measureCell(values []float64) (c cell, ok bool) {
+	all := len(values)
+	values = slices.DeleteFunc(values, func(value float64) bool { return !isFinite(value) })
+	if 2*len(values) <= all {
+		return c, false
 	}
-	return cell{c.y / count, c.x / count, c.mean / count, math.Sqrt(squares / (2 * max(pairs, 1) * count))}, count > 0
+	count := float64(len(values))
+	return cell{
+		mean:  floats.Sum(values) / count,
+		noise: floats.Distance(values[1:], values[:len(values)-1], 2) / math.Sqrt(2*max(count-1, 1)*count),
+	}, true
 }
 
 // withoutPadding drops cells of one value that lie far below all that is noisy, such as the zeros
@@ -122,58 +118,127 @@ func withoutPadding(cells []cell) []cell {
 	return slices.DeleteFunc(cells, func(c cell) bool { return c.mean-8*c.noise < floor/2 && c.mean < floor })
 }
 
-// groundAt fits a plane to the cells about a place, drops those that stand above it by more than
-// their noise, and repeats. The plane so sinks to the middle of the noise under the objects.
-func groundAt(all []cell, y, x, reach float64) float64 {
-	var cells []cell
-	for ; len(cells) < min(len(all), 16); reach *= 2 {
-		cells = cells[:0]
-		for _, c := range all {
-			if math.Abs(c.y-y) <= reach && math.Abs(c.x-x) <= reach {
-				cells = append(cells, cell{c.y - y, c.x - x, c.mean, c.noise})
+// A ground is a polynomial over the plane, held to the range that it has where the ground is bare.
+type ground struct {
+	degree       int
+	coefficients []float64
+	low, high    float64
+	noise        float64 // of a cell of bare ground
+}
+
+func terms(degree int, y, x float64) (values []float64) {
+	for i, yPower := 0, 1.0; i <= degree; i, yPower = i+1, yPower*y {
+		for j, term := 0, yPower; i+j <= degree; j, term = j+1, term*x {
+			values = append(values, term)
+		}
+	}
+	return values
+}
+
+func (g ground) at(y, x float64) float64 {
+	return max(g.low, min(g.high, floats.Dot(terms(g.degree, y, x), g.coefficients)))
+}
+
+// bestGround takes a higher degree only when clearly more cells lie on it, and a fair part of all.
+func bestGround(cells []cell) ground {
+	best, top := sink(cells, 0), math.Inf(-1)
+	for _, c := range cells {
+		top = max(top, c.mean)
+	}
+	for _, degree := range []int{1, 2, 4, 6} {
+		if len(cells) < 8*len(terms(degree, 0, 0)) {
+			break
+		}
+		next := sink(cells, degree)
+		noise := min(next.noise, best.noise)
+		support, chance := next.support(cells, noise), float64(len(next.coefficients))/float64(len(cells))
+		// What climbs from near darkness to the objects' own brightness is a wide object, unless it is all there is.
+		gentle := next.high-next.low < max(3*math.Abs(next.low), 0.1*(top-next.low)) || support > 0.75
+		if gentle && support > max(0.2, 1.01*best.support(cells, noise)+chance) {
+			best = next
+		}
+	}
+	return best
+}
+
+// support is the share of cells that lie on the ground, the nearer the more, less a penalty for those below, where none can be.
+func (g ground) support(cells []cell, noise float64) (share float64) {
+	for _, c := range cells {
+		level := g.at(c.y, c.x)
+		switch tolerance := 3*noise + 0.01*(g.high-g.low); {
+		case math.Abs(c.mean-level) < tolerance:
+			share += 1 - (c.mean-level)*(c.mean-level)/(tolerance*tolerance)
+		case c.mean < level-1.5*tolerance:
+			share -= 2
+		}
+	}
+	return share / float64(len(cells))
+}
+
+// sink fits a polynomial, drops the cells that stand above it by more than their noise, and
+// repeats. The fit so sinks to the middle of the noise under the objects.
+func sink(cells []cell, degree int) ground {
+	rows := make([][]float64, len(cells))
+	for i, c := range cells {
+		rows[i] = terms(degree, c.y, c.x)
+	}
+	g, kept := ground{degree: degree}, slices.Repeat([]bool{true}, len(cells))
+	for round := range 40 {
+		var noises []float64
+		g.coefficients = fitPolynomial(cells, rows, kept)
+		g.low, g.high = math.Inf(1), math.Inf(-1)
+		for i, c := range cells {
+			if kept[i] {
+				level := floats.Dot(rows[i], g.coefficients)
+				g.low, g.high, noises = min(g.low, level), max(g.high, level), append(noises, c.noise)
 			}
 		}
-	}
-	least, lowest := max(4, len(cells)/20), math.Inf(1)
-	noises := make([]float64, len(cells))
-	for _, c := range cells {
-		lowest = min(lowest, c.mean)
-	}
-	var level float64
-	for range 40 {
-		var dy, dx float64
-		level, dy, dx = fitPlane(cells)
-		noises = noises[:len(cells)]
+		g.noise = median(noises)
+		count, changed := 0, false
 		for i, c := range cells {
-			noises[i] = c.noise
+			// Once the fit has sunk for a while, cells that it passed over too soon may come back.
+			keep := (kept[i] || round >= 5) && c.mean <= floats.Dot(rows[i], g.coefficients)+2*g.noise
+			if keep {
+				count++
+			}
+			changed, kept[i] = changed || keep != kept[i], keep
 		}
-		limit, before := 2.5*median(noises), len(cells)
-		cells = slices.DeleteFunc(cells, func(c cell) bool { return c.mean-(level+dy*c.y+dx*c.x) > limit })
-		if len(cells) == before || len(cells) < least {
+		if !changed && round >= 5 || count < max(2*len(g.coefficients), len(cells)/100) {
 			break
 		}
 	}
-	// A plane may be carried to the edge of the image, but not from light into the negative.
-	return max(level, min(lowest, 0))
+	lowest := math.Inf(1)
+	for _, c := range cells {
+		lowest = min(lowest, c.mean)
+	}
+	// The cells' centres stop short of the image's edge, so the fit is given a little room.
+	room := 0.05 * (g.high - g.low)
+	g.low, g.high = max(g.low-room, lowest-room, min(lowest, 0)), g.high+room
+	return g
 }
 
-// fitPlane returns the least-squares plane's value at the origin, and its slopes.
-func fitPlane(cells []cell) (level, dy, dx float64) {
-	var centre cell
-	n := float64(len(cells))
-	for _, c := range cells {
-		centre.y, centre.x, centre.mean = centre.y+c.y/n, centre.x+c.x/n, centre.mean+(c.mean-cells[0].mean)/n
+// fitPolynomial is least squares with a slight ridge, so that cells in one row still give a fit.
+func fitPolynomial(cells []cell, rows [][]float64, kept []bool) []float64 {
+	n, origin := len(rows[0]), cells[slices.Index(kept, true)].mean
+	normal, right := make([]float64, n*n), make([]float64, n)
+	for i, row := range rows {
+		if kept[i] {
+			floats.AddScaled(right, cells[i].mean-origin, row)
+			for j, term := range row {
+				floats.AddScaled(normal[j*n+j:(j+1)*n], term, row[j:])
+			}
+		}
 	}
-	centre.mean += cells[0].mean
-	yy, xx := 1e-6*n, 1e-6*n // cells in one row still give a plane
-	var xy, ym, xm float64
-	for _, c := range cells {
-		y, x, m := c.y-centre.y, c.x-centre.x, c.mean-centre.mean
-		yy, xx, xy, ym, xm = yy+y*y, xx+x*x, xy+x*y, ym+y*m, xm+x*m
+	for j := 1; j < n; j++ {
+		normal[j*n+j] += 1e-8 * normal[0]
 	}
-	determinant := yy*xx - xy*xy
-	dy, dx = (ym*xx-xm*xy)/determinant, (xm*yy-ym*xy)/determinant
-	return centre.mean - dy*centre.y - dx*centre.x, dy, dx
+	var factors mat.Cholesky
+	solution := mat.NewVecDense(n, nil)
+	if factors.Factorize(mat.NewSymDense(n, normal)) {
+		_ = factors.SolveVecTo(solution, mat.NewVecDense(n, right)) // it only warns of a condition that the ridge rules out
+	}
+	solution.SetVec(0, solution.AtVec(0)+origin)
+	return solution.RawVector().Data
 }
 
 // Read is a Volume: it interpolates the surface over a box. It never fails, and is safe for concurrent use.

@@ -32,7 +32,7 @@ var cosines = func() (basis [edge][edge]float64) {
 	return basis
 }()
 
-// blocks returns the whole, finite blocks that are not of one value, in units of scale.
+// blocks returns the blocks that are mostly finite and not of one value, in units of scale.
 func (s Sample) blocks(low, high, scale float64) (blocks []block) {
 	for _, p := range s.patches {
 		for y := 0; y+edge <= p.height; y += edge {
@@ -47,10 +47,14 @@ func (s Sample) blocks(low, high, scale float64) (blocks []block) {
 }
 
 func measure(values []float64, stride int, low, high, scale float64) (b block, ok bool) {
+	pixels, missing := filled(values, stride)
+	if missing > edge*edge/4 {
+		return b, false
+	}
 	var rows [edge][edge]float64
 	for y := range edge {
-		for x, value := range values[y*stride:][:edge] {
-			ok = ok || value != values[0]
+		for x, value := range pixels[y] {
+			ok = ok || value != pixels[0][0]
 			b.mean += value / scale / (edge * edge)
 			switch value {
 			case low:
@@ -59,7 +63,7 @@ func measure(values []float64, stride int, low, high, scale float64) (b block, o
 				b.atHigh++
 			}
 			for u := range edge {
-				rows[y][u] += cosines[u][x] * (value - values[0]) / scale
+				rows[y][u] += cosines[u][x] * (value - pixels[0][0]) / scale
 			}
 		}
 	}
@@ -76,7 +80,31 @@ func measure(values []float64, stride int, low, high, scale float64) (b block, o
 			}
 		}
 	}
+	present := 1 - float64(missing)/(edge*edge)
+	b.texture, b.fine = b.texture/present, b.fine/present
 	return b, ok && isFinite(b.mean)
+}
+
+// filled returns a block in which each missing pixel is the mean of its neighbours.
+func filled(values []float64, stride int) (pixels [edge][edge]float64, missing int) {
+	for y := range edge {
+		for x, value := range values[y*stride:][:edge] {
+			if !isFinite(value) {
+				var sum, count float64
+				for row := max(0, y-1); row < min(edge, y+2); row++ {
+					for _, other := range values[row*stride:][max(0, x-1):min(edge, x+2)] {
+						if isFinite(other) {
+							sum, count = sum+other, count+1
+						}
+					}
+				}
+				value = sum / count
+				missing++
+			}
+			pixels[y][x] = value
+		}
+	}
+	return pixels, missing
 }
 
 // A level is the variance of the noise at one brightness.

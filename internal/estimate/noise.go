@@ -102,20 +102,21 @@ func (s Sample) countsPhotons(blocks []block, low, scale float64) (step float64,
 		return 0, false
 	}
 	tolerance := 0.08 + 3*math.Sqrt(2/(dark*fineCount))
-	if math.Abs(fine/excess-1) > tolerance || empty < 0.8*expected {
+	// Sharp edges add to the variance, so it may err further upwards.
+	if ratio := fine / excess; ratio < 1-tolerance || ratio > 1.25+tolerance || empty < 0.8*expected {
 		return 0, false
 	}
 	// Rounded Gaussian noise can look the same in the dark, but does not grow with the light.
-	agree, total := 0.0, 0.0
+	var ratios []float64
 	for _, l := range levels(slices.DeleteFunc(slices.Clone(blocks), func(b block) bool { return b.atHigh > 1 })) {
 		if photons := (l.mean*scale - low) / step; photons > 2 {
-			total++
-			if ratio := l.variance * (scale / step) * (scale / step) / photons; ratio > 0.7 && ratio < 1.5 {
-				agree++
-			}
+			ratios = append(ratios, l.variance*(scale/step)*(scale/step)/photons)
 		}
 	}
-	return step, 2*agree >= total
+	if len(ratios) < 3 {
+		return step, fine/excess < 1+tolerance && (len(ratios) == 0 || median(ratios) > 0.7)
+	}
+	return step, math.Abs(median(ratios)-1) < 0.2
 }
 
 // unclipped leaves out blocks that lie against either end of the range, as long as enough remain.
