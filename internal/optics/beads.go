@@ -51,10 +51,18 @@ func Distil(ctx context.Context, image *storage.Image, name string, options Opti
 }
 
 func (b *builder) distil(stack PSF) (PSF, error) {
-	ground := stack.fillGaps()
-	floats.AddConst(-ground, stack.Values)
+	stack.fillGaps()
+	clipped := stack.saturated()
 	passes := 2
 	smooth := stack.smoothed(passes)
+	// The mounting medium may glow, so each plane has a ground of its own.
+	area, ground := stack.Shape[1]*stack.Shape[2], 0.0
+	for z := range stack.Shape[0] {
+		level := PSF{Values: smooth.Values[z*area:][:area]}.darkLevel()
+		floats.AddConst(-level, smooth.Values[z*area:][:area])
+		floats.AddConst(-level, stack.Values[z*area:][:area])
+		ground += level / float64(stack.Shape[0])
+	}
 	found := smooth.findBeads()
 	if len(found) > 0 {
 		// A wide spot needs more smoothing, or its noise makes several maxima.
@@ -76,7 +84,7 @@ func (b *builder) distil(stack PSF) (PSF, error) {
 	if err != nil {
 		return PSF{}, err
 	}
-	kept, rejected := stack.chooseBeads(found, widths)
+	kept, rejected := stack.chooseBeads(found, widths, clipped)
 	if len(kept) == 0 {
 		return PSF{}, fault.Input("none of the %d spots in %q is a lone, whole bead (%s): image sparser beads, unsaturated and away from the edges", len(found), b.spec, rejected)
 	}
@@ -90,19 +98,39 @@ func (b *builder) distil(stack PSF) (PSF, error) {
 	return psf.lessPedestal(level), nil
 }
 
-// fillGaps returns the median of a stack, and puts it in place of each value that is not finite.
-func (p PSF) fillGaps() float64 {
+// fillGaps puts the median of a stack in place of each value that is not finite.
+func (p PSF) fillGaps() {
 	sample := p.sparseSample()
-	if len(sample) == 0 {
-		sample = []float64{0}
+	ground := 0.0
+	if len(sample) > 0 {
+		ground = median(sample)
 	}
-	ground := median(sample)
 	for i, value := range p.Values {
 		if math.IsNaN(value - value) {
 			p.Values[i] = ground
 		}
 	}
-	return ground
+}
+
+// saturated returns the places of the greatest value, unless that is the value of most.
+func (p PSF) saturated() map[[3]int]bool {
+	places, top := map[[3]int]bool{}, floats.Max(p.Values)
+	if top == median(p.sparseSample()) {
+		return nil
+	}
+	for i, value := range p.Values {
+		if value == top {
+			places[p.offset(i)] = true
+		}
+	}
+	return places
+}
+
+// darkLevel returns the lower quartile, which the beads and their haze hardly move.
+func (p PSF) darkLevel() float64 {
+	sample := p.sparseSample()
+	slices.Sort(sample)
+	return sample[len(sample)/4]
 }
 
 func (p PSF) sparseSample() (sample []float64) {
@@ -171,8 +199,8 @@ func (p PSF) findBeads() (beads []bead) {
 }
 
 // chooseBeads returns the beads that show the PSF and nothing else, and says why others do not.
-func (p PSF) chooseBeads(found []bead, widths [3]float64) (kept []bead, rejected string) {
-	height, top, box := typical(found, func(s bead) float64 { return s.height }), floats.Max(p.Values), p.box()
+func (p PSF) chooseBeads(found []bead, widths [3]float64, saturated map[[3]int]bool) (kept []bead, rejected string) {
+	height, box := typical(found, func(s bead) float64 { return s.height }), p.box()
 	reasons := []string{"at an edge", "near another", "saturated", "unlike the rest"}
 	counts := make([]int, len(reasons))
 	for i, spot := range found {
@@ -186,7 +214,7 @@ func (p PSF) chooseBeads(found []bead, widths [3]float64) (kept []bead, rejected
 			crowded = crowded || i != j && apart(spot.peak, other.peak, widths) < 2.5
 		}
 		for n := range 27 {
-			if p.at(plus(spot.peak, [3]int{n/9 - 1, n/3%3 - 1, n%3 - 1})) == top {
+			if saturated[plus(spot.peak, [3]int{n/9 - 1, n/3%3 - 1, n%3 - 1})] {
 				clipped++
 			}
 		}
