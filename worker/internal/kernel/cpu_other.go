@@ -1,0 +1,7 @@
+//go:build !amd64
+
+package kernel
+
+func vectorNames() []string { return nil }
+
+func vectorSets(string) (*Set[float32], *Set[float64]) { return nil, nil }

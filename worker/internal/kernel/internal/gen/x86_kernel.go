@@ -1,0 +1,115 @@
+package main
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+)
+
+// x86Pointers hold the slices that a kernel uses most. The others pass through DX.
+var x86Pointers = []string{"BX", "SI", "DI", "R8", "R9", "R10", "R11", "R12", "R13"}
+
+// slicesByUse returns the parameters that the loop reads or writes, the most used first.
+func (l *loop) slicesByUse() []int {
+	count := map[int]int{}
+	for _, n := range l.body {
+		if n.op == opLoad || n.op == opStore {
+			count[n.place.array]++
+		}
+	}
+	used := slices.Sorted(maps.Keys(count))
+	slices.SortStableFunc(used, func(a, b int) int { return count[b] - count[a] })
+	return used
+}
+
+// kernel emits a loop in which AX is the index and CX the end of the whole vectors.
+func (x x86) kernel(f *function, l *loop) {
+	f.op("MOVQ", f.length(l.ranged), "CX")
+	f.op("TESTQ", "CX", "CX")
+	f.op("JEQ", "checked")
+	for _, array := range slices.Sorted(maps.Keys(l.reach)) {
+		end := "CX"
+		if l.reach[array] > 0 {
+			end = "DX"
+			f.opf("LEAQ %d(CX), DX", l.reach[array])
+		}
+		f.op("CMPQ", f.length(array), end)
+		f.op("JLT", "short")
+	}
+	f.label("checked")
+	pointers := map[int]string{}
+	for i, array := range l.slicesByUse() {
+		if i < len(x86Pointers) {
+			pointers[array] = x86Pointers[i]
+			f.op("MOVQ", f.argument(array), x86Pointers[i])
+		}
+	}
+	f.address = func(at place) string {
+		base, ok := pointers[at.array]
+		if !ok {
+			base = "DX"
+			f.op("MOVQ", f.argument(at.array), base)
+		}
+		return fmt.Sprintf("%d(%s)(AX*%d)", at.offset*f.size, base, f.size)
+	}
+	f.hoist(l.body, l.tail, l.totals)
+	f.op("XORL", "AX", "AX")
+	f.opf("ANDQ $-%d, CX", f.lanes())
+	f.op("JEQ", "tail")
+	f.op("PCALIGN", "$32")
+	f.label("loop")
+	f.run(l.body)
+	f.opf("ADDQ $%d, AX", f.lanes())
+	f.op("CMPQ", "AX", "CX")
+	f.op("JLT", "loop")
+	f.label("tail")
+	f.op("MOVQ", f.length(l.ranged), "CX")
+	f.op("SUBQ", "AX", "CX")
+	f.op("JEQ", "done")
+	x.maskLanes(f)
+	f.partial = true
+	f.run(l.tail)
+	f.label("done")
+	for i, total := range l.totals {
+		x.reduce(f, total, either(l.peaks[i], "VMAX", "VADD"))
+		f.op("VMOVSD", "X0", f.resultArgument(i))
+	}
+	f.op("VZEROUPPER")
+	f.op("RET")
+	if len(l.reach) > 0 {
+		f.label("short")
+		f.op("CALL", "·panicShortSlice(SB)")
+		f.op("RET")
+	}
+}
+
+// maskLanes turns the count of lanes in CX into their mask. It overwrites DX.
+func (x x86) maskLanes(f *function) {
+	if x.wide {
+		f.op("MOVL", "$1", "DX")
+		f.op("SHLL", "CX", "DX")
+		f.op("DECL", "DX")
+		f.op("KMOVW", "DX", "K1")
+		return
+	}
+	f.op("NEGQ", "CX")
+	f.op("LEAQ", "·laneMasks+32(SB)", "DX")
+	f.opf("LEAQ (DX)(CX*%d), CX", f.size)
+}
+
+// reduce folds the lanes of a total into X0, in a fixed order.
+func (x x86) reduce(f *function, total *node, mnemonic string) {
+	if pin, ok := f.pins[total]; ok {
+		x.move(f, 0, pin)
+	} else {
+		f.op("VMOVUPS", x.slot(f.homes[total]), x.reg(0))
+	}
+	if x.wide {
+		f.op("VEXTRACTF64X4", "$1", "Z0", "Y1")
+		f.op(mnemonic+"PD", "Y1", "Y0", "Y0")
+	}
+	f.op("VEXTRACTF128", "$1", "Y0", "X1")
+	f.op(mnemonic+"PD", "X1", "X0", "X0")
+	f.op("VUNPCKHPD", "X0", "X0", "X1")
+	f.op(mnemonic+"SD", "X1", "X0", "X0")
+}
