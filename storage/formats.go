@@ -11,10 +11,13 @@ import (
 	"github.com/proxtile/proxtile/storage/internal/npy"
 	"github.com/proxtile/proxtile/storage/internal/png"
 	"github.com/proxtile/proxtile/storage/internal/raster"
+	"github.com/proxtile/proxtile/storage/internal/tiff"
 )
 
 // formats is asked in order whether an input's content is theirs; only then do suffixes count.
 var formats = []raster.Format{
+	tiff.Format,
+	tiff.OMEFormat,
 	npy.Format,
 	png.Format,
 	jpeg.Format,

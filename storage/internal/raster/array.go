@@ -1,6 +1,7 @@
 package raster
 
 import (
+	"bytes"
 	"context"
 	"encoding/binary"
 	"io"
@@ -51,15 +52,21 @@ func (a Array) offsetOf(t, c int, at [3]int) int64 {
 
 // Read does the work of Reader.Read, joining rows that lie close together into one read.
 func (a Array) Read(ctx context.Context, t, c int, box partition.Box, dst []float64) error {
-	block := blocks.Get().(*[blockBytes]byte)
-	defer blocks.Put(block)
-	pieces := partition.Grid{Shape: box.Size(), Tile: a.pieceShape(box.Size())}
-	whole := partition.Box{Max: box.Size()}
+	return a.ReadInto(ctx, t, c, box, dst, box.Size()[2])
+}
+
+// ReadInto is Read for a dst whose rows start pitch samples apart.
+func (a Array) ReadInto(ctx context.Context, t, c int, box partition.Box, dst []float64, pitch int) error {
+	pieces := partition.Grid{Shape: box.Size(), Tile: box.Size()}
+	memory, inMemory := a.Source.(InMemory)
+	var block *[blockBytes]byte
+	if !inMemory {
+		block, pieces.Tile = blocks.Get().(*[blockBytes]byte), a.pieceShape(box.Size())
+		defer blocks.Put(block)
+	}
+	whole := partition.Box{Max: [3]int{pieces.Shape[0], pieces.Shape[1], pitch}}
 	origin := a.offsetOf(t, c, box.Min)
 	for i := range pieces.Len() {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
 		piece := pieces.Owned(i)
 		size := piece.Size()
 		start, length := origin, int64(a.Type.Size())
@@ -67,17 +74,30 @@ func (a Array) Read(ctx context.Context, t, c int, box partition.Box, dst []floa
 			start += int64(piece.Min[axis]) * a.Strides[Z+axis]
 			length += int64(size[axis]-1) * a.Strides[Z+axis]
 		}
-		if err := ReadFull(a.Source, block[:length], start); err != nil {
+		var data []byte
+		if inMemory {
+			data = memory[start : start+length]
+		} else if data = block[:length]; ctx.Err() != nil {
+			return ctx.Err()
+		} else if err := ReadFull(a.Source, data, start); err != nil {
 			return err
 		}
 		for z := range size[0] {
 			for y := range size[1] {
 				row := dst[whole.Index(piece.Min[0]+z, piece.Min[1]+y, piece.Min[2]):][:size[2]]
-				Decode(row, block[int64(z)*a.Strides[Z]+int64(y)*a.Strides[Y]:], int(a.Strides[X]), a.Type, a.Order)
+				Decode(row, data[int64(z)*a.Strides[Z]+int64(y)*a.Strides[Y]:], int(a.Strides[X]), a.Type, a.Order)
 			}
 		}
 	}
 	return nil
+}
+
+// InMemory is the source of an Array that is decoded in place. It must hold the whole array.
+type InMemory []byte
+
+// ReadAt implements io.ReaderAt.
+func (m InMemory) ReadAt(dst []byte, offset int64) (int, error) {
+	return bytes.NewReader(m).ReadAt(dst, offset)
 }
 
 // pieceShape returns the largest part of a box that one read should fetch.
