@@ -27,6 +27,9 @@ type OpenOptions struct {
 	CacheBytes int64
 	// Scratch is the folder for decoded chunks that outgrow the cache; the default is the system's.
 	Scratch string
+	// Allow, if set, can refuse each path before it is opened: the image's own, and those of the
+	// frames or sibling files that it leads to. It is not asked about the chunks inside a Zarr.
+	Allow func(path string) error `cbor:"-" json:"-"`
 }
 
 // An Image is an open image. Its methods are safe for concurrent use.
@@ -44,7 +47,7 @@ type Image struct {
 func Open(ctx context.Context, path string, options OpenOptions) (*Image, error) {
 	cache := raster.NewCache(cmp.Or(options.CacheBytes, defaultCacheBytes))
 	spool := raster.NewSpool(cache, options.Scratch)
-	reader, err := openReader(ctx, raster.Input{Path: path, Series: options.Series, Cache: cache, Spool: spool, Scratch: options.Scratch})
+	reader, err := openReader(ctx, raster.Input{Path: path, Series: options.Series, Cache: cache, Spool: spool, Scratch: options.Scratch}, options.Allow)
 	if err != nil {
 		return nil, errors.Join(err, spool.Close())
 	}
@@ -89,10 +92,17 @@ func (f *openedFile) Close() (err error) {
 	return err
 }
 
-func openReader(ctx context.Context, in raster.Input) (raster.Reader, error) {
-	in.OpenSource = func(ctx context.Context, path string) (raster.Source, error) { return openSource(ctx, path, in.Cache) }
+func openReader(ctx context.Context, in raster.Input, allow func(string) error) (raster.Reader, error) {
+	in.OpenSource = func(ctx context.Context, path string) (raster.Source, error) {
+		if allow != nil {
+			if err := allow(path); err != nil {
+				return nil, fault.Input("%v", err) // not wrapped, lest it pass for a missing file
+			}
+		}
+		return openSource(ctx, path, in.Cache)
+	}
 	in.OpenImage = func(ctx context.Context, path string) (raster.Reader, error) {
-		return openReader(ctx, raster.Input{Path: path, Cache: in.Cache, Spool: in.Spool, Scratch: in.Scratch})
+		return openReader(ctx, raster.Input{Path: path, Cache: in.Cache, Spool: in.Spool, Scratch: in.Scratch}, allow)
 	}
 	file := &openedFile{}
 	if err := file.open(ctx, &in); err != nil {

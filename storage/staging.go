@@ -27,9 +27,9 @@ type staging struct {
 }
 
 // stage checks that an output may be written, and makes an empty file or folder for it.
-func stage(ctx context.Context, path string, folder, overwrite bool) (*staging, error) {
+func stage(ctx context.Context, path string, folder bool, options CreateOptions) (*staging, error) {
 	if bucket.IsURL(path) {
-		return stageUpload(ctx, path, folder, overwrite)
+		return stageUpload(ctx, path, folder, options.Overwrite)
 	}
 	final, err := filepath.Abs(path)
 	if err != nil {
@@ -38,13 +38,17 @@ func stage(ctx context.Context, path string, folder, overwrite bool) (*staging, 
 	if target, err := filepath.EvalSymlinks(final); err == nil {
 		final = target
 	}
-	s := &staging{final: final, folder: folder, overwrite: overwrite}
+	s := &staging{final: final, folder: folder, overwrite: options.Overwrite}
 	if err := s.checkFinal(); err != nil {
 		return nil, err
 	}
 	parent := filepath.Dir(final)
 	sweep(parent)
-	s.temporary = filepath.Join(parent, fmt.Sprintf("%s%d-%s%s", stagingPrefix(), os.Getpid(), rand.Text()[:8], stagingSuffix))
+	owner := fmt.Sprint(stagingPrefix(), os.Getpid())
+	if options.Lasting {
+		owner = ".proxtile-job"
+	}
+	s.temporary = filepath.Join(parent, owner+"-"+rand.Text()[:8]+stagingSuffix)
 	if folder {
 		err = os.Mkdir(s.temporary, 0o777)
 	} else {
@@ -65,7 +69,7 @@ func stageUpload(ctx context.Context, address string, folder, overwrite bool) (*
 	if err != nil {
 		return nil, err
 	}
-	s, err := stage(ctx, filepath.Join(os.TempDir(), rand.Text()), folder, false)
+	s, err := stage(ctx, filepath.Join(os.TempDir(), rand.Text()), folder, CreateOptions{})
 	if err != nil {
 		return nil, fault.Input("it cannot be gathered in %s before the upload: set TMPDIR to a folder that you may write", os.TempDir())
 	}

@@ -3,13 +3,11 @@ package storage
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
 
-	"github.com/proxtile/proxtile/internal/fault"
 	"github.com/proxtile/proxtile/partition"
 	"github.com/proxtile/proxtile/storage/internal/raster"
 )
@@ -24,6 +22,9 @@ type CreateOptions struct {
 	Settings map[string]string
 	// Tile is the grid, along Z, Y and X, on which boxes will be written, if that is known.
 	Tile [3]int
+	// Lasting keeps an unfinished output after this process ends, for AdoptWriter. Otherwise the
+	// next output to the same folder clears it away.
+	Lasting bool
 }
 
 // A Writer is an image being written. It has a temporary name until Commit, so a file under the
@@ -58,7 +59,7 @@ func Create(ctx context.Context, path string, info Info, options CreateOptions) 
 		return nil, cannotWrite(path, err)
 	}
 	w := &Writer{name: path, shared: format.Shared}
-	if w.staging, err = stage(ctx, path, format.Folder, options.Overwrite); err != nil {
+	if w.staging, err = stage(ctx, path, format.Folder, options); err != nil {
 		return nil, cannotWrite(path, err)
 	}
 	w.output = raster.Output{Path: w.staging.temporary, Info: info, Tile: options.Tile}
@@ -136,40 +137,4 @@ func (w *Writer) Abort() error {
 		err = errors.Join(err, w.staging.discard())
 	}
 	return err
-}
-
-const ticketVersion = 1
-
-type ticket struct {
-	Version int
-	Name    string
-	Output  raster.Output
-}
-
-// Share returns a ticket with which another process that sees the same files can call JoinWriter.
-// The ticket is nil when only one process can write this output.
-func (w *Writer) Share() ([]byte, error) {
-	if !w.shared {
-		return nil, nil
-	}
-	return json.Marshal(ticket{ticketVersion, w.name, w.output})
-}
-
-// JoinWriter returns a writer that adds boxes to an output that another process created and shared.
-// Its boxes must lie on the grid of CreateOptions.Tile. It fails when this process cannot see the output.
-func JoinWriter(ctx context.Context, shared []byte) (*Writer, error) {
-	var t ticket
-	if err := json.Unmarshal(shared, &t); err != nil || t.Version != ticketVersion {
-		return nil, fault.Input("the output was shared by another version of proxtile: run the same version everywhere")
-	}
-	format, err := formatOfOutput(t.Name)
-	if err = cmp.Or(err, checkType(t.Output.Info.Type), raster.CheckShape(t.Output.Info.Shape), checkStaged(t.Output.Path)); err != nil {
-		return nil, cannotWrite(t.Name, err)
-	}
-	w := &Writer{name: t.Name, output: t.Output}
-	w.output.Join = true
-	if w.writer, err = format.Create(ctx, &w.output); err != nil {
-		return nil, cannotWrite(t.Name, err)
-	}
-	return w, nil
 }

@@ -76,6 +76,9 @@ func (a Array) ReadInto(ctx context.Context, t, c int, box partition.Box, dst []
 		}
 		var data []byte
 		if inMemory {
+			if start < 0 || start+length > int64(len(memory)) {
+				return Damaged("a chunk ends before byte %d", start+length)
+			}
 			data = memory[start : start+length]
 		} else if data = block[:length]; ctx.Err() != nil {
 			return ctx.Err()
@@ -92,7 +95,7 @@ func (a Array) ReadInto(ctx context.Context, t, c int, box partition.Box, dst []
 	return nil
 }
 
-// InMemory is the source of an Array that is decoded in place. It must hold the whole array.
+// InMemory is the source of an Array that is decoded in place.
 type InMemory []byte
 
 // ReadAt implements io.ReaderAt.

@@ -63,8 +63,10 @@ type Output struct {
 	Info Info
 	// Tile is the grid on which boxes will be written, or zero when that is not known.
 	Tile [3]int
-	// Join is set when another process made the output and will finish it. This one only adds boxes.
+	// Join is set when another process made the output. This one only adds boxes.
 	Join bool
+	// Adopt is set, with Join, when this process also finishes the output in its maker's place.
+	Adopt bool
 }
 
 // A Writer is an image being written.

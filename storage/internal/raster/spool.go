@@ -65,7 +65,7 @@ func (s *Spool) Chunk(key any, load func() ([]byte, error)) (io.ReaderAt, error)
 	if err != nil || data == nil {
 		return nil, err
 	}
-	return bytes.NewReader(data), nil
+	return InMemory(data), nil
 }
 
 // Stream returns the size bytes that decode writes, and never holds more than the cache allows.

@@ -26,8 +26,8 @@ func (p *page) decodedOrder() binary.ByteOrder {
 	return p.file.order
 }
 
-// decode hands a chunk's rows to emit, a batch at a time, as whole samples of the page's type.
-func (p *page) decode(ctx context.Context, index int, emit func(rows []byte) error) error {
+// decode writes a chunk's rows, a batch at a time, as whole samples of the page's type.
+func (p *page) decode(ctx context.Context, index int, w io.Writer) error {
 	d := decoders.Get().(*decoder)
 	defer decoders.Put(d)
 	stored := &chunkBytes{section: io.NewSectionReader(p.file.source, p.offsets[index], p.counts[index]), reversed: p.reversedBits}
@@ -51,8 +51,8 @@ func (p *page) decode(ctx context.Context, index int, emit func(rows []byte) err
 		if _, err := io.ReadFull(stream, d.rows); err != nil {
 			return damaged(err)
 		}
-		if err := cmp.Or(ctx.Err(), emit(p.restoreRows(d, count))); err != nil {
-			return err
+		if _, err := w.Write(p.restoreRows(d, count)); err != nil || ctx.Err() != nil {
+			return cmp.Or(err, ctx.Err())
 		}
 	}
 	if p.file.zeiss {

@@ -11,6 +11,7 @@ import (
 	"sync"
 
 	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/storage/internal/place"
 	"github.com/proxtile/proxtile/storage/internal/raster"
 )
 
@@ -36,10 +37,10 @@ type openSibling struct {
 
 func newFileSet(ctx context.Context, in *raster.Input) *fileSet {
 	s := &fileSet{input: in, siblings: map[string]*file{}, open: map[string]*openSibling{}}
-	s.folder, s.name = filepath.Split(in.Path)
+	s.folder, s.name = place.Split(in.Path)
 	// A sibling may be opened again long after the call that opened the image.
 	ctx = context.WithoutCancel(ctx)
-	s.openSource = func(name string) (raster.Source, error) { return in.OpenSource(ctx, s.folder+name) }
+	s.openSource = func(name string) (raster.Source, error) { return in.OpenSource(ctx, place.Join(s.folder, name)) }
 	return s
 }
 

@@ -5,6 +5,7 @@ package tiff
 import (
 	"context"
 	"errors"
+	"io"
 	"sync"
 
 	"github.com/proxtile/proxtile/partition"
@@ -31,13 +32,16 @@ var OMEFormat = raster.Format{
 	Shared:   true,
 }
 
-// pageBudget bounds the bytes of the parsed pages that a reader keeps.
-const pageBudget = 16 << 20
+const (
+	// pageBudget bounds the bytes of the parsed pages that a reader keeps.
+	pageBudget = 16 << 20
+	// Strips are often a row or two, so they are decoded and kept in bands of about this size.
+	bandBytes = 256 << 10
+)
 
 type reader struct {
 	*series
-	files  *fileSet
-	chunks chunkStore
+	files *fileSet
 
 	mutex     sync.Mutex
 	pages     map[pageID]*page
@@ -45,7 +49,7 @@ type reader struct {
 }
 
 func open(ctx context.Context, in *raster.Input) (raster.Reader, error) {
-	r := &reader{files: newFileSet(ctx, in), chunks: chunkStore{cache: in.Cache, scratch: in.Scratch}, pages: map[pageID]*page{}}
+	r := &reader{files: newFileSet(ctx, in), pages: map[pageID]*page{}}
 	var err error
 	if r.series, err = findSeries(ctx, r.files, in.Series); err != nil {
 		return nil, errors.Join(err, r.Close())
@@ -54,7 +58,7 @@ func open(ctx context.Context, in *raster.Input) (raster.Reader, error) {
 }
 
 func (r *reader) Info() raster.Info { return r.info }
-func (r *reader) Close() error      { return errors.Join(r.chunks.close(), r.files.close()) }
+func (r *reader) Close() error      { return r.files.close() }
 
 func (r *reader) Read(ctx context.Context, t, c int, box partition.Box, dst []float64) error {
 	area := box.Size()[1] * box.Size()[2]
@@ -129,7 +133,7 @@ func (r *reader) readPlane(ctx context.Context, id pageID, p *page, sample int, 
 			continue
 		}
 		var err error
-		if array.Source, array.Offset, err = r.chunks.open(ctx, id, p, index, width); err != nil {
+		if array.Source, array.Offset, err = r.openChunk(ctx, id, p, index); err != nil {
 			return err
 		}
 		for axis, origin := range owned.Min {
@@ -141,4 +145,37 @@ func (r *reader) readPlane(ctx context.Context, id pageID, p *page, sample int, 
 		}
 	}
 	return nil
+}
+
+// A bandKey names chunks that are decoded together. It outlives the reader, because a folder of
+// frames opens its files again and again.
+type bandKey struct {
+	path, part string
+	directory  int64
+	first      int
+}
+
+// openChunk returns where the decoded rows of a chunk lie.
+func (r *reader) openChunk(ctx context.Context, id pageID, p *page, index int) (io.ReaderAt, int64, error) {
+	if p.direct() {
+		return p.file.source, p.offsets[index], nil
+	}
+	rowBytes, grid := int64(p.decodedRowBytes()), p.grid()
+	first, last, chunkBytes := index, index, int64(p.chunk[1])*rowBytes
+	if grid[2] == 1 && p.chunk[0] == 1 && p.absent == 0 {
+		count, place := int(max(bandBytes/chunkBytes, 1)), index%grid[1]
+		first = index - place%count
+		last = min(first+count, index-place+grid[1]) - 1
+	}
+	size := int64(last-first)*chunkBytes + int64(p.rows(last))*rowBytes
+	key := bandKey{r.files.input.Path, id.file.name, id.directory, first}
+	band, err := r.files.input.Spool.Stream(key, size, func(w io.Writer) error {
+		for chunk := first; chunk <= last; chunk++ {
+			if err := p.decode(ctx, chunk, w); err != nil {
+				return p.file.blame(err)
+			}
+		}
+		return nil
+	})
+	return band, int64(index-first) * chunkBytes, err
 }

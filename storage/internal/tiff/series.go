@@ -19,6 +19,12 @@ type series struct {
 	strides [3]int   // planes from one T, C and Z to the next
 }
 
+// A pageID is where a page's directory lies.
+type pageID struct {
+	file      *file
+	directory int64
+}
+
 // An axis is one of T, C and Z with its size.
 type axis struct {
 	letter byte

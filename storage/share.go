@@ -1,0 +1,85 @@
+package storage
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+
+	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/storage/internal/raster"
+)
+
+const ticketVersion = 1
+
+type ticket struct {
+	Version   int
+	Name      string
+	Final     string // empty for an output that goes to object storage
+	Overwrite bool
+	Output    raster.Output
+}
+
+// Share returns a ticket with which another process that sees the same files can call JoinWriter
+// or AdoptWriter. The ticket is nil when only one process can write this output.
+func (w *Writer) Share() ([]byte, error) {
+	if !w.shared {
+		return nil, nil
+	}
+	t := ticket{Version: ticketVersion, Name: w.name, Overwrite: w.staging.overwrite, Output: w.output}
+	if w.staging.upload == nil {
+		t.Final = w.staging.final
+	}
+	return json.Marshal(t)
+}
+
+// Leave closes a shared writer without finishing or removing the output, which another process
+// then adopts. Boxes that this writer stored itself may be lost.
+func (w *Writer) Leave() error {
+	w.mutex.Lock()
+	defer w.mutex.Unlock()
+	if w.done {
+		return nil
+	}
+	w.done = true
+	return w.writer.Close()
+}
+
+// JoinWriter returns a writer that adds boxes to a shared output. They must lie on the grid of
+// CreateOptions.Tile. Its Commit makes them durable, and its Abort removes nothing. It fails when
+// this process cannot see the output, or when allow, if set, refuses a path that it would write.
+func JoinWriter(ctx context.Context, shared []byte, allow func(path string) error) (*Writer, error) {
+	return rejoin(ctx, shared, allow, false)
+}
+
+// AdoptWriter is JoinWriter for the one process that commits or aborts the output in place of its
+// creator. See CreateOptions.Lasting.
+func AdoptWriter(ctx context.Context, shared []byte, allow func(path string) error) (*Writer, error) {
+	return rejoin(ctx, shared, allow, true)
+}
+
+func rejoin(ctx context.Context, shared []byte, allow func(string) error, adopt bool) (*Writer, error) {
+	var t ticket
+	if err := json.Unmarshal(shared, &t); err != nil || t.Version != ticketVersion {
+		return nil, fault.Input("the output was shared by another version of proxtile: run the same version everywhere")
+	}
+	format, err := formatOfOutput(t.Name)
+	if allow != nil {
+		err = cmp.Or(err, allow(t.Output.Path), allow(cmp.Or(t.Final, t.Output.Path)))
+	}
+	if err == nil && (!format.Shared || adopt && t.Final == "") {
+		err = errors.New("only the process that began it can finish it")
+	}
+	if err = cmp.Or(err, checkType(t.Output.Info.Type), raster.CheckShape(t.Output.Info.Shape), checkStaged(t.Output.Path)); err != nil {
+		return nil, cannotWrite(t.Name, err)
+	}
+	w := &Writer{name: t.Name, output: t.Output}
+	w.output.Join, w.output.Adopt = true, adopt
+	if adopt {
+		w.staging = &staging{final: t.Final, temporary: t.Output.Path, folder: format.Folder, overwrite: t.Overwrite}
+	}
+	if w.writer, err = format.Create(ctx, &w.output); err != nil {
+		return nil, cannotWrite(t.Name, err)
+	}
+	return w, nil
+}
