@@ -6,6 +6,7 @@ import (
 
 	"github.com/proxtile/proxtile/internal/fault"
 	"github.com/proxtile/proxtile/partition"
+	"github.com/proxtile/proxtile/storage/internal/fits"
 	"github.com/proxtile/proxtile/storage/internal/raster"
 )
 
@@ -58,6 +59,10 @@ func renameAxes(reader raster.Reader, axes string) (raster.Reader, error) {
 	}
 	if r.from[raster.C] != raster.C && (r.info.Shape[raster.C] > 1 || stored.Shape[raster.C] > 1) {
 		r.info.Channels = nil
+	}
+	if len(stored.Header) > 0 && longAxes(r.info.Shape, names) != longAxes(r.info.Shape, raster.AxisLetters) {
+		r.info.Header = fits.WithoutCoordinates(stored.Header)
+		r.info.Notes = append(r.info.Notes, "--axes puts the axes in another order, so an output leaves out the FITS header's world coordinates")
 	}
 	return r, raster.CheckShape(r.info.Shape)
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/proxtile/proxtile/internal/bucket"
 	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/storage/internal/fits"
 	"github.com/proxtile/proxtile/storage/internal/jpeg"
 	"github.com/proxtile/proxtile/storage/internal/npy"
 	"github.com/proxtile/proxtile/storage/internal/png"
@@ -18,6 +19,7 @@ import (
 var formats = []raster.Format{
 	tiff.Format,
 	tiff.OMEFormat,
+	fits.Format,
 	npy.Format,
 	png.Format,
 	jpeg.Format,

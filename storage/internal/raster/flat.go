@@ -18,13 +18,16 @@ type Flat struct {
 	// Axes is the order of the samples, slowest first. It ends in "YX".
 	Axes  string
 	Order binary.ByteOrder
+	// Recode, if set, changes encoded samples before they are written.
+	Recode func(samples []byte)
 	// Frame writes all that is not a sample.
 	Frame func(file io.WriterAt) error
 }
 
 type flatWriter struct {
-	file  *os.File
-	array Array
+	file   *os.File
+	array  Array
+	recode func([]byte)
 }
 
 // CreateFlat returns the writer of a flat file. It supports Output.Join.
@@ -42,7 +45,7 @@ func CreateFlat(out *Output, flat Flat) (Writer, error) {
 		}
 	}
 	strides := Strides(out.Info.Shape, flat.Axes, out.Info.Type)
-	return &flatWriter{file, Array{Offset: flat.Offset, Strides: strides, Type: out.Info.Type, Order: flat.Order}}, nil
+	return &flatWriter{file, Array{Offset: flat.Offset, Strides: strides, Type: out.Info.Type, Order: flat.Order}, flat.Recode}, nil
 }
 
 func (w *flatWriter) Write(ctx context.Context, t, c int, box partition.Box, src []float64) error {
@@ -59,6 +62,9 @@ func (w *flatWriter) Write(ctx context.Context, t, c int, box partition.Box, src
 			for values := src[box.Index(z, y, box.Min[2]):][:run]; len(values) > 0; {
 				count := min(len(values), blockBytes/sampleBytes)
 				Encode(block[:], values[:count], w.array.Type, w.array.Order)
+				if w.recode != nil {
+					w.recode(block[:count*sampleBytes])
+				}
 				if _, err := w.file.WriteAt(block[:count*sampleBytes], offset); err != nil {
 					return err
 				}
