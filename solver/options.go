@@ -1,0 +1,133 @@
+package solver
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/proxtile/proxtile/internal/fault"
+)
+
+// Options choose a method and say when it stops. An empty name stands for the default.
+type Options struct {
+	Method, Step, Metric, LineSearch string
+	// Tolerance stops the run when the mean relative change of F over ten iterations is no larger;
+	// 0 never does.
+	Tolerance float64
+	// MaxIterations of 0 only evaluates the start.
+	MaxIterations int
+}
+
+// A recipe lists a method's choices, the default first.
+type recipe struct {
+	name                     string
+	steps, metrics, searches []string
+	// convex says that the method may fail to converge on other models.
+	convex bool
+	build  func(Model, Options) method
+}
+
+var (
+	diagonalMetrics = []string{"split-gradient", "identity", "mm"}
+	everyMetric     = []string{"split-gradient", "identity", "mm", "bfgs"}
+	spectralSteps   = []string{"abbmin", "bb1", "bb2", "ritz", "fixed"}
+	onlyIdentity    = []string{"identity"}
+	lineSearches    = []string{"ls1", "ls2", "ls3", "ls4"}
+)
+
+var recipes = []recipe{
+	{name: "isfbem", metrics: diagonalMetrics, build: newISFBEM},
+	{name: "vmila", steps: spectralSteps, metrics: everyMetric, build: newVMILA},
+	{name: "ifb", steps: []string{"fixed"}, metrics: onlyIdentity, build: newVMILA},
+	{name: "ir-vmila", steps: spectralSteps, metrics: everyMetric, build: newIRVMILA},
+	{name: "phila", steps: []string{"bb2", "bb1", "cg", "fixed"}, metrics: []string{"identity", "split-gradient", "mm"}, build: newPhila},
+	{name: "vmfb", steps: spectralSteps, metrics: diagonalMetrics, searches: lineSearches, build: newVMFB},
+	{name: "ista", metrics: onlyIdentity, build: newISTA},
+	{name: "fista", metrics: onlyIdentity, build: newISFBEM},
+	{name: "heavy-ball", metrics: onlyIdentity, build: newHeavyBall},
+	{name: "rl", metrics: []string{"split-gradient"}, build: newRichardsonLucy},
+}
+
+func (o Options) recipe() (recipe, bool) {
+	at := slices.IndexFunc(recipes, func(r recipe) bool { return r.name == o.Method })
+	if at < 0 {
+		return recipe{}, false
+	}
+	return recipes[at], true
+}
+
+// Resolve checks the options and the model, and fills in every default.
+func (o Options) Resolve(model Model) (Options, error) {
+	if err := model.check(); err != nil {
+		return o, err
+	}
+	if !(o.Tolerance >= 0) || math.IsInf(o.Tolerance, 0) {
+		return o, fault.Input("--tol %g is not a tolerance; give a number of 0 or more, such as 1e-6", o.Tolerance)
+	}
+	if o.MaxIterations < 0 {
+		return o, fault.Input("--max-iter %d is negative; give 0 or more", o.MaxIterations)
+	}
+	if o.Method == "" || o.Method == "auto" {
+		o = o.automatic(model)
+	}
+	r, found := o.recipe()
+	if !found {
+		names := []string{"auto"}
+		for _, r := range recipes {
+			names = append(names, r.name)
+		}
+		return o, fault.Input("--method %q is unknown; use one of %s", o.Method, strings.Join(names, ", "))
+	}
+	if o.Metric == "" && model.Lower < 0 && slices.Contains(r.metrics, "identity") {
+		o.Metric = "identity" // a split gradient presumes x ≥ 0
+	}
+	return o, cmp.Or(
+		r.choose(&o.Step, "--step", r.steps),
+		r.choose(&o.Metric, "--metric", r.metrics),
+		r.choose(&o.LineSearch, "--line-search", r.searches),
+		r.admit(model))
+}
+
+// automatic picks the method that was fastest on models of this kind, among those that have the
+// choices which the user made.
+func (o Options) automatic(model Model) Options {
+	switch {
+	case o.LineSearch != "":
+		o.Method = "vmfb"
+	case o.Step == "cg":
+		o.Method = "phila"
+	case o.Step != "" || o.Metric == "bfgs":
+		o.Method = "vmila"
+	case model.traits().nonConvex:
+		o.Method = "ir-vmila"
+	default:
+		o.Method = "isfbem"
+	}
+	return o
+}
+
+func (r recipe) choose(value *string, flag string, choices []string) error {
+	switch {
+	case *value == "" && len(choices) > 0:
+		*value = choices[0]
+	case *value == "" || slices.Contains(choices, *value):
+	case len(choices) == 0:
+		return fault.Input("the method %s has no %s %q; leave that flag out, or choose another --method", r.name, flag, *value)
+	default:
+		return fault.Input("the method %s has no %s %q; use one of %s", r.name, flag, *value, strings.Join(choices, ", "))
+	}
+	return nil
+}
+
+// admit refuses a model on which the method cannot converge.
+func (r recipe) admit(model Model) error {
+	traits := model.traits()
+	switch {
+	case r.name == "rl" && (model.Noise.Name != "poisson" || traits.name != "" || model.Lower < 0):
+		return fault.Input("the method rl solves only poisson noise with no penalty and no negative values; use --method isfbem for this model")
+	case r.convex && traits.nonConvex:
+		return fault.Input("the method %s needs a convex model; use --method ir-vmila for this one", r.name)
+	}
+	return nil
+}
