@@ -8,11 +8,13 @@ import (
 	"github.com/proxtile/proxtile/internal/bucket"
 	"github.com/proxtile/proxtile/internal/fault"
 	"github.com/proxtile/proxtile/storage/internal/fits"
+	"github.com/proxtile/proxtile/storage/internal/frames"
 	"github.com/proxtile/proxtile/storage/internal/jpeg"
 	"github.com/proxtile/proxtile/storage/internal/npy"
 	"github.com/proxtile/proxtile/storage/internal/png"
 	"github.com/proxtile/proxtile/storage/internal/raster"
 	"github.com/proxtile/proxtile/storage/internal/tiff"
+	"github.com/proxtile/proxtile/storage/internal/zarr"
 )
 
 // formats is asked in order whether an input's content is theirs; only then do suffixes count.
@@ -23,6 +25,8 @@ var formats = []raster.Format{
 	npy.Format,
 	png.Format,
 	jpeg.Format,
+	zarr.Format,
+	frames.Format,
 	vendorFormat("Zeiss CZI", ".czi", func(head []byte) bool { return bytes.HasPrefix(head, []byte("ZISRAWFILE")) }),
 	vendorFormat("Nikon ND2", ".nd2", func(head []byte) bool { return bytes.HasPrefix(head, []byte{0xda, 0xce, 0xbe, 0x0a}) }),
 	vendorFormat("Leica LIF", ".lif", func(head []byte) bool {

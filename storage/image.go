@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"strings"
+	"sync"
 
 	"github.com/proxtile/proxtile/internal/fault"
 	"github.com/proxtile/proxtile/partition"
@@ -78,6 +79,14 @@ type openedFile struct {
 	raster.Reader
 	source raster.Source
 	info   Info
+	// parts holds the paths that the format has opened.
+	parts sync.Map
+}
+
+// Uses reports whether the image has opened a file, which tells a set of files from separate frames.
+func (f *openedFile) Uses(path string) bool {
+	_, used := f.parts.Load(path)
+	return used
 }
 
 func (f *openedFile) Info() Info { return f.info }
@@ -93,7 +102,10 @@ func (f *openedFile) Close() (err error) {
 }
 
 func openReader(ctx context.Context, in raster.Input, allow func(string) error) (raster.Reader, error) {
+	file := &openedFile{}
 	in.OpenSource = func(ctx context.Context, path string) (raster.Source, error) {
+		file.parts.Store(path, nil)
+
 		if allow != nil {
 			if err := allow(path); err != nil {
 				return nil, fault.Input("%v", err) // not wrapped, lest it pass for a missing file
@@ -104,7 +116,6 @@ func openReader(ctx context.Context, in raster.Input, allow func(string) error) 
 	in.OpenImage = func(ctx context.Context, path string) (raster.Reader, error) {
 		return openReader(ctx, raster.Input{Path: path, Cache: in.Cache, Spool: in.Spool, Scratch: in.Scratch}, allow)
 	}
-	file := &openedFile{}
 	if err := file.open(ctx, &in); err != nil {
 		return nil, errors.Join(cannotRead(in.Path, err), file.Close())
 	}

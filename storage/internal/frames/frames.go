@@ -1,0 +1,163 @@
+// Package frames reads a folder or a pattern of numbered files as one image.
+package frames
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/partition"
+	"github.com/proxtile/proxtile/storage/internal/place"
+	"github.com/proxtile/proxtile/storage/internal/raster"
+)
+
+// Format is the row for the table of formats. It takes any folder, so it comes after Zarr.
+var Format = raster.Format{Name: "frames", Sniff: sniff, Open: open}
+
+const checksAtATime = 8
+
+func filesIn(ctx context.Context, path string) ([]string, error) {
+	folder, err := place.OpenFolder(ctx, path)
+	if err != nil {
+		return nil, err
+	}
+	files, _, err := folder.Children(ctx, "")
+	return files, err
+}
+
+func sniff(ctx context.Context, in *raster.Input) bool {
+	if in.Source != nil {
+		return false
+	}
+	_, name := place.Split(in.Path)
+	files, _ := filesIn(ctx, in.Path)
+	return len(files) > 0 || wildcard.MatchString(name)
+}
+
+// list returns the frames' folder and their names, in order.
+func list(ctx context.Context, path string) (folder string, names, others []string, err error) {
+	folder = path
+	if names, err = filesIn(ctx, path); len(names) > 0 {
+		names, others, err = sequenceIn(names)
+	} else {
+		var pattern string
+		folder, pattern = place.Split(path)
+		if names, err = filesIn(ctx, folder); err != nil {
+			return "", nil, nil, fault.Input("its folder cannot be listed (%w): check the path, and keep wildcards to its last part", err)
+		}
+		names, err = matching(names, pattern)
+	}
+	slices.SortFunc(names, place.CompareNaturally)
+	return folder, names, others, err
+}
+
+type reader struct {
+	info raster.Info
+	arrangement
+	// frame is the shape of each file.
+	frame [5]int
+	files *openFiles
+}
+
+func (r *reader) Info() raster.Info { return r.info }
+func (r *reader) Close() error      { return r.files.close() }
+
+func open(ctx context.Context, in *raster.Input) (raster.Reader, error) {
+	folder, names, others, err := list(ctx, in.Path)
+	if err != nil {
+		return nil, err
+	}
+	r := &reader{files: newOpenFiles(in.OpenImage, folder, names)}
+	if err := r.describe(ctx, in.Path, names); err != nil {
+		_ = r.Close()
+		return nil, err
+	}
+	if len(others) > 0 {
+		r.info.Notes = append(r.info.Notes, fmt.Sprintf("%s has images that are not named like its frames, and they are skipped (%d, such as %q); a pattern picks others", in.Path, len(others), others[0]))
+	}
+	return r, nil
+}
+
+func (r *reader) describe(ctx context.Context, path string, names []string) error {
+	err := r.files.use(ctx, 0, func(first raster.Reader) error { r.info = first.Info(); return nil })
+	if err != nil {
+		return err
+	}
+	r.frame = r.info.Shape
+	if r.isOneSet(ctx) {
+		// Each file of such a set opens as the whole image, so stacking them would repeat it.
+		r.counts, r.info.SeriesCount = [3]int{1, 1, 1}, 1
+		r.info.Notes = append(r.info.Notes, fmt.Sprintf("%s is read as the one image that %q describes; name that file to choose a series", path, names[0]))
+		return nil
+	}
+	if r.arrangement, err = arrange(names, r.frame); err != nil {
+		return err
+	}
+	if err := r.checkAlike(ctx, names); err != nil {
+		return err
+	}
+	for axis, count := range r.counts {
+		r.info.Shape[axis] *= count
+	}
+	r.info.Format = fmt.Sprintf("%d %s files", len(names), r.info.Format)
+	r.info.Axes, r.info.AxesGuessed, r.info.SeriesCount = "", r.info.AxesGuessed || r.guessed, 1
+	for _, doubt := range r.doubts {
+		r.info.Warnings = append(r.info.Warnings, path+" "+doubt)
+	}
+	return nil
+}
+
+// isOneSet reports whether the files refer to each other, as those of an OME-TIFF do.
+func (r *reader) isOneSet(ctx context.Context) (refers bool) {
+	names := r.files.names
+	for _, i := range []int{0, len(names) - 1} {
+		// A file that cannot be opened is reported when all are checked.
+		_ = r.files.use(ctx, i, func(frame raster.Reader) error {
+			set, ok := frame.(interface{ Uses(path string) bool })
+			refers = refers || ok && slices.ContainsFunc(names, func(name string) bool {
+				return name != names[i] && set.Uses(place.Join(r.files.folder, name))
+			})
+			return nil
+		})
+	}
+	return refers
+}
+
+// checkAlike opens every file, so that an odd one is found before the work and not in the middle of it.
+func (r *reader) checkAlike(ctx context.Context, names []string) error {
+	group, running := errgroup.WithContext(ctx)
+	group.SetLimit(checksAtATime)
+	for i := 1; i < len(names) && running.Err() == nil; i++ {
+		group.Go(func() error {
+			return r.files.use(running, i, func(frame raster.Reader) error {
+				if info := frame.Info(); info.Shape != r.frame || info.Type != r.info.Type {
+					return fault.Input("%q holds %s of size %v but %q holds %s of size %v: remove the odd file, or give a pattern that leaves it out",
+						names[i], info.Type, info.Shape, names[0], r.info.Type, r.frame)
+				}
+				return nil
+			})
+		})
+	}
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	return ctx.Err()
+}
+
+func (r *reader) Read(ctx context.Context, t, c int, box partition.Box, dst []float64) error {
+	return raster.ReadChunks(ctx, raster.Part{T: t, C: c, Box: box, Dst: dst}, r.frame, 1, func(ctx context.Context, index [5]int, part raster.Part) error {
+		file := index[raster.T]*r.strides[raster.T] + index[raster.C]*r.strides[raster.C] + index[raster.Z]*r.strides[raster.Z]
+		return r.files.use(ctx, file, func(frame raster.Reader) error {
+			if frame.Info().Shape != r.frame {
+				return fault.Input("its frame %q changed while it was being read: run again once the files are complete", r.files.names[file])
+			}
+			if err := frame.Read(ctx, part.T, part.C, part.Box, part.Dst); err != nil {
+				return fmt.Errorf("in %q, %w", r.files.names[file], err)
+			}
+			return nil
+		})
+	})
+}
