@@ -176,25 +176,37 @@ func (s *stream) read(ctx context.Context, subject string) (chunk []byte, err er
 }
 
 func (s *stream) get(ctx context.Context, name string) ([]byte, error) {
-	const largestBlob = 1 << 36
 	head, err := s.read(ctx, s.subject(name, headToken))
 	if err != nil {
 		return nil, err
 	}
 	size, err := dataSize(head)
-	if err != nil || size <= uint64(len(head)-headerSize) || size > largestBlob {
+	if err != nil || size <= uint64(len(head)-headerSize) {
 		return head, nil // the store checks it
 	}
-	stored := make([]byte, headerSize+size)
+	// The last chunk comes first: it shows that the size is true before the memory is taken.
+	step := uint64(len(head))
+	last := (size-(step-headerSize)-1)/step + 1
+	tail, err := s.readPart(ctx, s.subject(name, "="+strconv.FormatUint(last, 10)))
+	if err != nil {
+		return nil, err
+	}
+	stored := make([]byte, last*step+uint64(len(tail)))
 	copy(stored, head)
-	return stored, s.eachChunk(ctx, name, stored[len(head):], len(head), func(ctx context.Context, subject string, part []byte) error {
-		chunk, err := s.read(ctx, subject)
-		if errors.Is(err, ErrNotFound) {
-			return ErrDamaged
-		}
+	copy(stored[last*step:], tail)
+	return stored, s.eachChunk(ctx, name, stored[step:last*step], len(head), func(ctx context.Context, subject string, part []byte) error {
+		chunk, err := s.readPart(ctx, subject)
 		copy(part, chunk)
 		return err
 	})
+}
+
+func (s *stream) readPart(ctx context.Context, subject string) ([]byte, error) {
+	chunk, err := s.read(ctx, subject)
+	if errors.Is(err, ErrNotFound) {
+		return nil, ErrDamaged
+	}
+	return chunk, err
 }
 
 func (s *stream) list(ctx context.Context, folder string) (names []string, err error) {

@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"context"
 	"crypto/tls"
 	"errors"
 	"net"
@@ -20,6 +21,8 @@ type tlsLayer struct {
 	net.Listener
 	self   peers.Address
 	config *tls.Config
+	ctx    context.Context
+	cancel context.CancelFunc
 }
 
 func listen(group peers.Group, config *tls.Config) (*tlsLayer, error) {
@@ -33,7 +36,14 @@ func listen(group peers.Group, config *tls.Config) (*tlsLayer, error) {
 	if err != nil {
 		return nil, fault.Input("cannot listen for the other coordinators on %s (%w): choose another port with --listen", address, err)
 	}
-	return &tlsLayer{listener, group.Self, config}, nil
+	ctx, cancel := context.WithCancel(context.Background())
+	return &tlsLayer{listener, group.Self, config, ctx, cancel}, nil
+}
+
+// Close also closes every connection, which Raft would leave open.
+func (l *tlsLayer) Close() error {
+	l.cancel()
+	return l.Listener.Close()
 }
 
 func (l *tlsLayer) Accept() (net.Conn, error) {
@@ -41,27 +51,7 @@ func (l *tlsLayer) Accept() (net.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	secured := tls.Server(conn, l.config)
-	// Raft sets no deadline, so a stranger who says nothing would hold the connection for ever.
-	_ = conn.SetDeadline(time.Now().Add(10 * time.Second))
-	return &greeting{Conn: secured}, nil
-}
-
-// A greeting is an accepted connection whose deadline is lifted once the peer has proved itself.
-type greeting struct {
-	*tls.Conn
-	admitted bool
-}
-
-func (g *greeting) Read(buffer []byte) (int, error) {
-	if !g.admitted {
-		if err := g.Handshake(); err != nil {
-			return 0, err
-		}
-		g.admitted = true
-		_ = g.SetDeadline(time.Time{})
-	}
-	return g.Conn.Read(buffer)
+	return l.adopt(tls.Server(conn, l.config), conn), nil
 }
 
 func (l *tlsLayer) Dial(address raft.ServerAddress, timeout time.Duration) (net.Conn, error) {
@@ -69,7 +59,41 @@ func (l *tlsLayer) Dial(address raft.ServerAddress, timeout time.Duration) (net.
 	if err != nil {
 		return nil, err
 	}
-	return tls.DialWithDialer(&net.Dialer{Timeout: timeout}, "tcp", peer.Plus(peers.RaftOffset).String(), l.config)
+	dialer := net.Dialer{Timeout: timeout}
+	conn, err := dialer.DialContext(l.ctx, "tcp", peer.Plus(peers.RaftOffset).String())
+	if err != nil {
+		return nil, err
+	}
+	return l.adopt(tls.Client(conn, l.config), conn), nil
+}
+
+type connection struct {
+	*tls.Conn
+	forget   func() bool
+	admitted bool
+}
+
+func (l *tlsLayer) adopt(secured *tls.Conn, raw net.Conn) *connection {
+	return &connection{Conn: secured, forget: context.AfterFunc(l.ctx, func() { _ = raw.Close() })}
+}
+
+// Read limits the handshake: Raft sets no deadline on what it accepts, so a stranger who says
+// nothing would hold the connection for ever.
+func (c *connection) Read(buffer []byte) (int, error) {
+	if !c.admitted {
+		ctx, cancel := context.WithTimeout(context.Background(), 10*time.Second)
+		defer cancel()
+		if err := c.HandshakeContext(ctx); err != nil {
+			return 0, err
+		}
+		c.admitted = true
+	}
+	return c.Conn.Read(buffer)
+}
+
+func (c *connection) Close() error {
+	c.forget()
+	return c.NetConn().Close() // TLS would first wait to say goodbye to a peer that may be frozen
 }
 
 func (l *tlsLayer) Addr() net.Addr { return advertised{l.self} }

@@ -1,0 +1,85 @@
+package comm_test
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"testing"
+
+	"github.com/proxtile/proxtile/comm"
+	"github.com/proxtile/proxtile/internal/fault"
+)
+
+func TestCredentialsAreSavedPrivatelyAndNeverReplaced(t *testing.T) {
+	credentials, path := comm.NewCredentials(), filepath.Join(t.TempDir(), "state", "cluster.creds")
+	check(t, credentials.Save(path))
+	if err := comm.NewCredentials().Save(path); !errors.Is(err, fs.ErrExist) {
+		t.Errorf("saving over credentials gave %v", err)
+	}
+	loaded, err := comm.LoadCredentials(path)
+	if check(t, err); loaded.Text() != credentials.Text() || loaded.Secret("a") != credentials.Secret("a") || loaded.Secret("a") == loaded.Secret("b") {
+		t.Error("the secrets changed on their way through the file")
+	}
+	info, err := os.Stat(path)
+	if check(t, err); runtime.GOOS != "windows" && info.Mode().Perm() != 0o600 {
+		t.Errorf("the mode is %v", info.Mode())
+	}
+}
+
+func TestCredentialsSurviveEditorsButNotDamage(t *testing.T) {
+	credentials := comm.NewCredentials()
+	text := credentials.Text()
+	secret := strings.Fields(text)[2]
+	for _, variant := range []string{"\uFEFF# a note\r\n" + strings.TrimSpace(text) + "\r\n\r\n", strings.TrimSpace(text), strings.ReplaceAll(text, " ", "\t ")} {
+		if parsed, err := comm.ParseCredentials(variant); err != nil || parsed.Cluster() != credentials.Cluster() {
+			t.Errorf("%q: %v", variant, err)
+		}
+	}
+	for variant, want := range map[string]string{
+		"":                                     "not proxtile credentials",
+		secret:                                 "not proxtile credentials",
+		text[:len(text)-3]:                     "damaged",
+		text + text:                            "damaged",
+		strings.Replace(text, " 1 ", " ", 1):   "damaged",
+		strings.Replace(text, " 1 ", " 2 ", 1): "format version 2",
+		strings.Replace(text, secret[:8], "00000000", 1): "damaged",
+	} {
+		_, err := comm.ParseCredentials(variant)
+		if !errors.Is(err, fault.ErrInput) || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), secret[8:24]) {
+			t.Errorf("%q: got %v, want %q", variant, err, want)
+		}
+	}
+}
+
+func TestPrintingCredentialsShowsOnlyTheirName(t *testing.T) {
+	credentials := comm.NewCredentials()
+	if got := fmt.Sprintf("%+v", comm.DialOptions{Credentials: credentials}); !strings.Contains(got, "Credentials:proxtile cluster "+credentials.Cluster()+" ") {
+		t.Errorf("got %s", got)
+	}
+}
+
+func TestTheWebCertificateIsTrustedUnderAnyCopyOfTheAuthority(t *testing.T) {
+	credentials := comm.NewCredentials()
+	verify := func(config *tls.Config, authority []byte, host string) error {
+		roots := x509.NewCertPool()
+		roots.AppendCertsFromPEM(authority)
+		leaf, err := x509.ParseCertificate(config.Certificates[0].Certificate[0])
+		check(t, err)
+		_, err = leaf.Verify(x509.VerifyOptions{Roots: roots, DNSName: host})
+		return err
+	}
+	config, _ := credentials.WebTLS("node.example", "127.0.0.1", "", "nœud")
+	_, earlier := credentials.WebTLS()
+	_, foreign := comm.NewCredentials().WebTLS()
+	check(t, verify(config, earlier, "node.example"))
+	check(t, verify(config, earlier, "127.0.0.1"))
+	if verify(config, earlier, "other.example") == nil || verify(config, foreign, "node.example") == nil {
+		t.Error("the certificate passed for another host or cluster")
+	}
+}
