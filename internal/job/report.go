@@ -3,6 +3,9 @@ package job
 import (
 	"encoding/json"
 	"math"
+	"time"
+
+	"github.com/proxtile/proxtile/solver"
 )
 
 // A Number is a float64 that JSON writes as null when it is not finite.
@@ -33,6 +36,8 @@ type Report struct {
 	Recoveries      int     `json:"recoveries"`
 	Checkpoints     int     `json:"checkpoints"`
 	Clipped         int64   `json:"clipped_samples"`
+	Molecules       int     `json:"molecules,omitempty"`
+	LeftOut         int     `json:"left_out_pixels"`
 	Timing          Timing  `json:"timing"`
 
 	Settings map[string]string `json:"settings,omitempty"`
@@ -50,6 +55,11 @@ type Point struct {
 	Objective       Number   `json:"objective"`
 	InnerIterations int      `json:"inner_iterations"`
 	Seconds         float64  `json:"seconds"`
+}
+
+// PointOf returns the point that a solve has reached after some time.
+func PointOf(progress solver.Progress, after time.Duration) Point {
+	return Point{Iteration: progress.Iteration, Objective: Number(progress.Objective), InnerIterations: progress.InnerIterations, Seconds: after.Seconds()}
 }
 
 // An Outcome is how one of a job's independent problems ended. Positions count from 0.

@@ -24,7 +24,8 @@ type Status struct {
 	Name      string    `json:"name"`
 	State     State     `json:"state"`
 	Error     string    `json:"error,omitempty"`
-	Waiting   string    `json:"waiting,omitempty"` // why no work is going on
+	BadInput  bool      `json:"bad_input,omitempty"` // the Error is one that the user can mend
+	Waiting   string    `json:"waiting,omitempty"`   // why no work is going on
 	Submitted time.Time `json:"submitted"`
 	Seconds   float64   `json:"seconds"` // since work began
 

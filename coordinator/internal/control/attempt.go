@@ -1,0 +1,202 @@
+package control
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/proxtile/proxtile/internal/blob"
+	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/job"
+	"github.com/proxtile/proxtile/internal/message"
+	"github.com/proxtile/proxtile/internal/transit"
+	"github.com/proxtile/proxtile/solver"
+)
+
+// publishing stands for the task that names a finished output on a shared file system.
+const publishing = -1
+
+// mostFailures is how often in a row a cluster tries a task that fails with an error of its own.
+const mostFailures = 6
+
+func backOff(failures int) time.Duration { return time.Second / 2 << failures }
+
+var errHandedOver = errors.New("the task was handed over")
+
+// A damagedError says why a checkpoint could not be read.
+type damagedError string
+
+func (e damagedError) Error() string { return string(e) }
+
+// An attempt is one epoch: a task on a fixed group of workers, from a checkpoint until it is done,
+// moves, or loses a worker.
+type attempt struct {
+	job     *entry
+	plan    *transit.Plan
+	task    int
+	epoch   message.Epoch
+	folder  string
+	rooms   []room
+	opening message.Opening
+	began   time.Time
+	ctx     context.Context
+	cancel  context.CancelCauseFunc
+	ended   chan struct{}
+
+	// The leader's mutex guards the rest.
+	progress solver.Progress
+	history  []job.Point
+	// storing is the folder of the checkpoint being written.
+	storing string
+	// handOver is the reason to checkpoint and stop, and stuck says that the checkpoint failed.
+	handOver         string
+	stuck, delivered bool
+}
+
+func (a *attempt) uses(worker string) bool { return slices.Contains(a.opening.Workers, worker) }
+
+func (a *attempt) resultFolder() string { return a.folder + "/out" }
+
+func (a *attempt) askToHandOver(reason string) {
+	if a.handOver == "" {
+		a.handOver = reason
+	}
+}
+
+// begin starts an attempt at a task. The mutex must be held.
+func (l *leader) begin(e *entry, task int, rooms []room) {
+	a := &attempt{job: e, plan: e.plan, task: task, epoch: l.newEpoch(), rooms: rooms, began: time.Now(), ended: make(chan struct{})}
+	a.folder = l.epochFolder(e.ID, a.epoch)
+	a.ctx, a.cancel = context.WithCancelCause(l.ctx)
+	a.opening = message.Opening{
+		Epoch: a.epoch, Job: e.ID, Upload: e.Upload, Task: task, Kernels: e.Kernels, Store: l.CheckpointsAt, From: e.tasks[task].newest(),
+	}
+	for _, r := range rooms {
+		a.opening.Workers = append(a.opening.Workers, r.worker)
+	}
+	if task != publishing && !e.Localize {
+		a.opening.Owners = e.channelOf(task).Problem.Grid().Assign(shares(e.demand(task, 1), rooms))
+	}
+	if from := a.opening.From; from != nil {
+		a.progress, a.history = from.Progress, upTo(e.tasks[task].History, from.Progress.Iteration)
+	}
+	if len(e.attempts) == 0 {
+		e.busySince = a.began
+	}
+	l.attempts[a.epoch], e.attempts = a, append(e.attempts, a)
+	l.occupy(rooms, 1)
+	e.MostWorkers = max(e.MostWorkers, e.workers())
+	if e.State != job.Running {
+		l.setState(e, job.Running)
+	}
+	l.Log.Debug("epoch begins", "job", e.ID, "task", task, "epoch", a.epoch, "workers", a.opening.Workers)
+	l.running.Go(func() {
+		err := l.drive(a)
+		if err != nil && a.ctx.Err() != nil {
+			err = context.Cause(a.ctx)
+		}
+		a.cancel(nil)
+		l.closeSessions(a)
+		l.mutex.Lock()
+		defer l.mutex.Unlock()
+		l.conclude(a, err)
+	})
+}
+
+// closeSessions waits briefly for the workers to free their memory. Heartbeats catch any that it misses.
+func (l *leader) closeSessions(a *attempt) {
+	ctx, cancel := context.WithTimeout(l.ctx, 2*message.HeartbeatEvery)
+	defer cancel()
+	_ = eachWorker(ctx, a, func(ctx context.Context, rank int) error {
+		l.mutex.Lock()
+		present := l.members[a.rooms[rank].worker] != nil
+		l.mutex.Unlock()
+		if present {
+			_, _ = message.Close.Call(ctx, l.Node, a.rooms[rank].worker, a.epoch)
+		}
+		return nil
+	})
+}
+
+// conclude frees an attempt's room, and decides what becomes of its task.
+func (l *leader) conclude(a *attempt, err error) {
+	e := a.job
+	e.Seconds, e.busySince = e.seconds(), time.Now()
+	delete(l.attempts, a.epoch)
+	e.attempts = slices.DeleteFunc(e.attempts, func(other *attempt) bool { return other == a })
+	l.occupy(a.rooms, -1)
+	close(a.ended)
+	signal(l.reschedule)
+	signal(l.untidy)
+	if err != nil {
+		l.abandoned = append(l.abandoned, a.folder)
+	}
+	if l.ctx.Err() != nil || e.plan != a.plan {
+		return
+	}
+	if err == nil {
+		if a.task == publishing {
+			l.end(e, job.Done, nil)
+		}
+		return
+	}
+	if a.task != publishing {
+		at, _ := slices.BinarySearch(e.pending, a.task)
+		e.pending = slices.Insert(e.pending, at, a.task)
+	}
+	var damaged damagedError
+	switch {
+	case errors.Is(err, errHandedOver):
+		l.tell(e, "%s: tiles handed over at iteration %d", a.handOver, a.progress.Iteration)
+	case errors.Is(err, errWorkerLost):
+		e.ResumedFrom = e.kept()
+	case errors.As(err, &damaged):
+		record := e.tasks[a.task]
+		record.Checkpoints = record.Checkpoints[:len(record.Checkpoints)-1]
+		l.saveTask(e, a.task)
+		e.ResumedFrom = e.kept()
+		l.caution(e, "the checkpoint at iteration %d cannot be used (%s); going on %s", a.opening.From.Progress.Iteration, damaged, e.whence())
+	case errors.Is(err, fault.ErrInput) || errors.Is(err, blob.ErrFull) || l.Local.Workers > 0 || e.failures == mostFailures:
+		if kept := e.kept(); kept > 0 && !l.Local.Forgetful && !e.Published {
+			err = fmt.Errorf("%w; the same command will go on %s", err, e.whence())
+		}
+		l.end(e, job.Failed, err)
+	case time.Now().After(e.notBefore): // tasks that fail together count once
+		e.failures++
+		e.notBefore = time.Now().Add(backOff(e.failures - 1))
+		l.tell(e, "%v; trying again", err)
+	}
+}
+
+// caution tells of something that also belongs among the report's warnings.
+func (l *leader) caution(e *entry, format string, args ...any) {
+	const most = 20
+	if len(e.Cautions) < most {
+		e.Cautions = append(e.Cautions, fmt.Sprintf(format, args...))
+	}
+	l.tell(e, format, args...)
+}
+
+// finish records a task whose result is durable. The mutex must be held.
+func (l *leader) finish(a *attempt, clipped int64) error {
+	e, p := a.job, a.progress
+	if err := a.ctx.Err(); err != nil {
+		return err
+	}
+	outcome := &job.Outcome{
+		Objective: job.Number(p.Objective), Iterations: p.Iteration, InnerIterations: p.InnerIterations, StopReason: p.StopReason,
+		Restarts: p.Restarts, CappedProx: p.CappedProx, LeftOut: p.LeftOut, Negative: p.Negative, Background: job.Number(p.Background),
+	}
+	if !e.Localize {
+		task := a.plan.Spec.Task(a.task)
+		outcome.Time, outcome.Channel, outcome.Plane = task.Time, task.Channel, task.Plane
+	}
+	a.delivered = true
+	e.tasks[a.task] = &taskRecord{Version: recordVersion, Outcome: outcome, Result: a.resultFolder()}
+	e.done, e.solved, e.failures = e.done+1, e.solved+e.problemsOf(a.task), 0
+	e.Clipped, e.History = e.Clipped+clipped, addHistories(e.History, a.history)
+	l.saveTask(e, a.task)
+	return nil
+}

@@ -1,0 +1,201 @@
+package control
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/proxtile/proxtile/internal/job"
+	"github.com/proxtile/proxtile/internal/message"
+	"github.com/proxtile/proxtile/internal/pass"
+	"github.com/proxtile/proxtile/internal/wire"
+	"github.com/proxtile/proxtile/solver"
+)
+
+// A worker that has a task to itself reports after this long or this many iterations.
+const (
+	sliceTime       = 200 * time.Millisecond
+	sliceIterations = 50
+)
+
+// A driver takes one attempt from its opening to its end.
+type driver struct {
+	*leader
+	*attempt
+	// run is the method, when several workers share the task. A lone worker runs it itself.
+	run    *solver.Run
+	timing job.Timing
+	// offset turns the time since the attempt began into that of the whole solve.
+	offset float64
+
+	due         time.Time // of the next checkpoint
+	kept        int       // the iteration that needs no checkpoint
+	checkpoints int
+	// flushed is not nil while a checkpoint is being written, and then gets the outcome.
+	flushed chan flush
+}
+
+func (l *leader) drive(a *attempt) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil { // a plan or a reply that makes no sense must fail its job alone
+			err = fmt.Errorf("the job cannot be run: %v", cause)
+		}
+	}()
+	if a.task == publishing {
+		if err := l.durable(a.ctx); err != nil {
+			return err
+		}
+		_, err := message.Publish.Call(a.ctx, l.Node, a.rooms[0].worker, message.Publishing{Epoch: a.epoch, Upload: a.opening.Upload})
+		return err
+	}
+	ctx, cancel := context.WithCancel(a.ctx)
+	defer cancel()
+	d := &driver{leader: l, attempt: a, kept: a.progress.Iteration}
+	if len(a.history) > 0 {
+		d.offset = a.history[len(a.history)-1].Seconds
+	}
+	if err := d.open(ctx); err != nil {
+		return err
+	}
+	flushing, stopFlushing := context.WithCancel(ctx)
+	defer func() {
+		stopFlushing()
+		d.awaitFlush()
+	}()
+	for d.due = time.Now().Add(a.plan.CheckpointEvery); ; {
+		if err := d.advance(ctx); err != nil {
+			return err
+		}
+		if a.progress.StopReason != "" {
+			stopFlushing()
+			d.awaitFlush()
+			return d.deliver(ctx)
+		}
+		if err := d.keepUp(flushing); err != nil {
+			return err
+		}
+	}
+}
+
+// eachWorker calls all of an attempt's workers at once, and gives up on the rest when one fails.
+func eachWorker(ctx context.Context, a *attempt, call func(ctx context.Context, rank int) error) error {
+	if len(a.rooms) == 1 {
+		return call(ctx, 0)
+	}
+	group, ctx := errgroup.WithContext(ctx)
+	for rank := range a.rooms {
+		group.Go(func() error { return call(ctx, rank) })
+	}
+	return group.Wait()
+}
+
+// ask makes the same request of every worker, and returns their replies by rank.
+func ask[Q, R any](ctx context.Context, d *driver, method wire.Method[Q, R], request Q) ([]R, error) {
+	replies := make([]R, len(d.rooms))
+	return replies, eachWorker(ctx, d.attempt, func(ctx context.Context, rank int) (err error) {
+		replies[rank], err = method.Call(ctx, d.Node, d.rooms[rank].worker, request)
+		return err
+	})
+}
+
+func (d *driver) open(ctx context.Context) (err error) {
+	if len(d.rooms) > 1 {
+		spec := &d.plan.Spec
+		problem := spec.Channels[spec.Task(d.task).Channel].Problem
+		if d.run, err = solver.NewRun(problem.Model, problem.Options); err != nil {
+			return err
+		}
+		if from := d.opening.From; from != nil {
+			if err := d.run.UnmarshalBinary(from.State); err != nil {
+				return err
+			}
+		}
+	}
+	return eachWorker(ctx, d.attempt, func(ctx context.Context, rank int) error {
+		opening, r := d.opening, d.rooms[rank]
+		opening.Threads, opening.Memory = r.threads, r.memory
+		opened, err := message.Open.Call(ctx, d.Node, r.worker, opening)
+		if err == nil && opened.Damaged != "" && opening.From != nil {
+			return damagedError(opened.Damaged)
+		}
+		return err
+	})
+}
+
+// Run implements pass.Runner over the attempt's workers.
+func (d *driver) Run(ctx context.Context, command pass.Command) (sum pass.Reply, err error) {
+	began, slowest := time.Now(), 0.0
+	replies, err := ask(ctx, d, message.Pass, message.Passing{Epoch: d.epoch, Command: command})
+	if err != nil {
+		return sum, err
+	}
+	sum = replies[0].Reply
+	for rank, reply := range replies {
+		if rank > 0 {
+			sum.Merge(reply.Reply)
+		}
+		slowest = max(slowest, reply.Seconds)
+	}
+	d.timing.RoundTrips++
+	d.timing.Reductions += max(time.Since(began).Seconds()-slowest, 0)
+	return sum, nil
+}
+
+// advance makes one iteration or more.
+func (d *driver) advance(ctx context.Context) (err error) {
+	var done message.Advanced
+	start := d.offset + time.Since(d.began).Seconds()
+	if d.run != nil {
+		began := time.Now()
+		done.Progress, err = d.run.Step(ctx, d)
+		done.Points = []job.Point{job.PointOf(done.Progress, time.Since(began))}
+	} else {
+		request := message.Advancing{Epoch: d.epoch, For: sliceTime, Iterations: sliceIterations}
+		if !d.Local.Forgetful && d.flushed == nil {
+			request.For = min(request.For, time.Until(d.due))
+		}
+		done, err = message.Advance.Call(ctx, d.Node, d.rooms[0].worker, request)
+	}
+	if err != nil {
+		return err
+	}
+	d.mutex.Lock()
+	defer d.mutex.Unlock()
+	for _, point := range done.Points {
+		point.Seconds += start
+		if last := len(d.history) - 1; last >= 0 && d.history[last].Iteration == point.Iteration {
+			d.history = d.history[:last] // a step that could not move ends the solve where it stood
+		}
+		d.history = append(d.history, point)
+	}
+	d.progress, d.history = done.Progress, thin(d.history)
+	return nil
+}
+
+func (d *driver) settle(ctx context.Context) error {
+	if d.run == nil {
+		return nil
+	}
+	return d.run.Settle(ctx, d)
+}
+
+func (d *driver) deliver(ctx context.Context) error {
+	if err := d.settle(ctx); err != nil {
+		return err
+	}
+	replies, err := ask(ctx, d, message.Deliver, message.Saving{Epoch: d.epoch, Folder: d.resultFolder()})
+	if err != nil {
+		return err
+	}
+	var clipped int64
+	for _, reply := range replies {
+		clipped += reply.Clipped
+		d.timing.Add(reply.Timing)
+	}
+	d.mutex.Lock()
+	defer d.mutex.Unlock()
+	d.job.Timing.Add(d.timing)
+	return d.finish(d.attempt, clipped)
+}

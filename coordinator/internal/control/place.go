@@ -1,0 +1,120 @@
+package control
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/proxtile/proxtile/internal/job"
+)
+
+// A demand is what a task asks of the cluster.
+type demand struct {
+	job.Needs
+	// tiles is the most threads that the task can use.
+	tiles int
+	// whole is set when it cannot be divided among workers.
+	whole bool
+	// waiting counts the tasks of its job that wait for room, itself included.
+	waiting int
+}
+
+// least is the memory with which a task runs at all, when its tiles are on disk.
+func (d demand) least() int64 { return max(d.PerThread, 1) }
+
+func (d demand) memory(threads int) int64 { return d.Total + int64(threads)*d.least() }
+
+// A room is threads and memory on one worker: what it has free, or what a task is given.
+type room struct {
+	worker string
+	// member keeps the books. A worker that was lost and returns has the same id, but is a new member.
+	member  *member
+	threads int
+	memory  int64
+	idle    bool
+}
+
+// tilesPerThread is how many tiles keep a thread busy enough that a task is better given a whole
+// worker than run beside others, which would leave threads idle at the end of the job.
+const tilesPerThread = 4
+
+// place returns the rooms for a task, or nil when it should wait for other tasks to end.
+// allIdle says that waiting would bring no more room.
+func place(d demand, free []room, allIdle bool) []room {
+	free = slices.DeleteFunc(slices.Clone(free), func(r room) bool { return r.threads < 1 || r.memory < d.least() })
+	if len(free) == 0 {
+		return nil
+	}
+	slices.SortFunc(free, func(a, b room) int {
+		return cmp.Or(cmp.Compare(b.threads, a.threads), cmp.Compare(b.memory, a.memory), cmp.Compare(a.worker, b.worker))
+	})
+	threads, memory := 0, int64(0)
+	for _, r := range free {
+		threads, memory = threads+r.threads, memory+r.memory
+	}
+	sideBySide := int(max(1, min(int64(d.waiting), int64(threads), memory/d.memory(1))))
+	fairThreads := (threads + sideBySide - 1) / sideBySide
+
+	if d.whole || d.tiles == 1 || sideBySide >= len(free) {
+		for _, r := range free {
+			if fit := r.memory / d.memory(1); fit > 0 {
+				want := max(fairThreads, d.tiles/tilesPerThread, int((int64(r.threads)+fit-1)/fit))
+				return []room{r.part(d, want)}
+			}
+		}
+	}
+	if d.whole || d.tiles == 1 {
+		largest := slices.MaxFunc(free, func(a, b room) int { return cmp.Compare(a.memory, b.memory) })
+		if !largest.idle {
+			return nil
+		}
+		return []room{largest.part(d, largest.threads)}
+	}
+
+	var group []room
+	threads, memory = 0, 0
+	for _, r := range free {
+		if len(group) == d.tiles || threads >= fairThreads && memory >= d.memory(threads) {
+			break
+		}
+		group, threads, memory = append(group, r), threads+r.threads, memory+r.memory
+	}
+	if memory < d.memory(len(group)) && !allIdle {
+		return nil // on disk it would take longer than the wait
+	}
+	for i, r := range group {
+		group[i] = r.part(d, (d.tiles*r.threads+threads-1)/threads)
+	}
+	return group
+}
+
+// part takes up to the wanted threads from a room, with their share of its memory or what the task needs.
+func (r room) part(d demand, want int) room {
+	// Tiles on disk still need memory to pass through, so threads get half of it at most.
+	threads := int(max(1, min(int64(min(want, r.threads, d.tiles)), r.memory/2/d.least())))
+	share := r.memory / int64(r.threads) * int64(threads)
+	r.threads, r.memory = threads, min(r.memory, max(share, d.memory(threads)))
+	return r
+}
+
+// shares returns the part of a task that each room should hold: in proportion to its threads,
+// except that no room gets more than fits its memory while another has memory to spare.
+func shares(d demand, rooms []room) []float64 {
+	result, limits := make([]float64, len(rooms)), make([]float64, len(rooms))
+	order, threads, capacity := make([]int, len(rooms)), 0.0, 0.0
+	for i, r := range rooms {
+		limits[i] = float64(max(r.memory-int64(r.threads)*d.PerThread, 1)) / float64(max(d.Total, 1))
+		order[i], threads, capacity = i, threads+float64(r.threads), capacity+limits[i]
+	}
+	if capacity <= 1 {
+		return limits
+	}
+	slices.SortStableFunc(order, func(a, b int) int {
+		return cmp.Compare(limits[a]/float64(rooms[a].threads), limits[b]/float64(rooms[b].threads))
+	})
+	left := 1.0
+	for _, i := range order {
+		result[i] = min(limits[i], left*float64(rooms[i].threads)/threads)
+		left, threads = left-result[i], threads-float64(rooms[i].threads)
+	}
+	return result
+}

@@ -1,0 +1,205 @@
+package control
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/job"
+	"github.com/proxtile/proxtile/internal/message"
+)
+
+// watchEvery paces a client's progress display.
+const watchEvery = 100 * time.Millisecond
+
+// answer runs reply under the mutex, and holds its result back until all that it saw is durable, so
+// no client hears of something that a crash could undo.
+func answer[R any](ctx context.Context, l *leader, reply func() (R, error)) (result R, err error) {
+	func() {
+		l.mutex.Lock()
+		defer l.mutex.Unlock()
+		result, err = reply()
+	}()
+	return result, cmp.Or(l.durable(ctx), err)
+}
+
+// about answers a question on the job whose id starts with a prefix.
+func about[R any](ctx context.Context, l *leader, prefix string, reply func(*entry) (R, error)) (R, error) {
+	return answer(ctx, l, func() (none R, _ error) {
+		e, err := l.find(prefix)
+		if err != nil {
+			return none, err
+		}
+		return reply(e)
+	})
+}
+
+func (l *leader) find(prefix string) (found *entry, _ error) {
+	if e := l.jobs[prefix]; e != nil {
+		return e, nil
+	}
+	for id, e := range l.jobs {
+		if prefix != "" && strings.HasPrefix(id, prefix) {
+			if found != nil {
+				return nil, fault.Input("more than one job has an id that starts with %q: give more of it", prefix)
+			}
+			found = e
+		}
+	}
+	if found == nil {
+		return nil, fault.Input("there is no job %.100q: `proxtile jobs list` shows those that there are", prefix)
+	}
+	return found, nil
+}
+
+func (l *leader) submit(ctx context.Context, submission message.Submission) (message.Submitted, error) {
+	const longestName = 1000
+	if !message.ValidID(submission.ID) || len(submission.Name) > longestName {
+		return message.Submitted{}, fault.Input("the job's id or name is malformed: keep the name under %d bytes", longestName)
+	}
+	return answer(ctx, l, func() (reply message.Submitted, _ error) {
+		e := l.jobs[submission.ID]
+		if e != nil && e.Command != submission.Command && (e.State == job.Cancelled || e.State == job.Done && e.Published) {
+			l.remove(e)
+			e = nil
+		}
+		if e == nil {
+			e = newEntry(jobRecord{
+				Version: recordVersion, ID: submission.ID, Name: submission.Name, Identity: submission.Identity,
+				Command: submission.Command, Order: l.newEpoch(), Submitted: time.Now(),
+			})
+			l.jobs[e.ID] = e
+			l.setState(e, job.Uploading)
+		}
+		reply.Attached = e.Command != submission.Command && e.Upload != ""
+		if e.State == job.Failed && e.Command != submission.Command {
+			e.Error, e.BadInput, e.failures, e.Command = "", false, 0, submission.Command
+			l.setState(e, job.Uploading)
+		}
+		if e.State == job.Uploading {
+			reply.Upload = l.epochFolder(e.ID, l.newEpoch()) + "/in"
+			e.uploads, e.Changed = append(e.uploads, reply.Upload), time.Now()
+		}
+		reply.Status = e.status()
+		return reply, nil
+	})
+}
+
+func (l *leader) start(ctx context.Context, starting message.Starting) (message.None, error) {
+	// An upload that began under another leader may have been swept since.
+	open := func(e *entry) (bool, error) {
+		if e.State == job.Uploading && !slices.Contains(e.uploads, starting.Upload) {
+			return false, message.ErrSubmitAgain
+		}
+		return e.State == job.Uploading, nil
+	}
+	if waiting, err := about(ctx, l, starting.ID, open); !waiting {
+		return message.None{}, err
+	}
+	plan, err := l.readPlan(ctx, starting.Upload)
+	if err != nil {
+		return message.None{}, err
+	}
+	return about(ctx, l, starting.ID, func(e *entry) (message.None, error) {
+		waiting, err := open(e)
+		if waiting {
+			if e.Published || plan.Publish {
+				l.forgetResults(e)
+			}
+			e.Upload, e.uploads, e.Published = starting.Upload, nil, plan.Publish
+			e.adopt(plan)
+			if e.ResumedFrom = e.kept(); e.ResumedFrom > 0 {
+				l.tell(e, "resuming %s", e.whence())
+			}
+			l.setState(e, job.Queued)
+			signal(l.untidy)
+		}
+		return message.None{}, err
+	})
+}
+
+// forgetResults reopens the finished tasks of a job whose output has been begun anew.
+func (l *leader) forgetResults(e *entry) {
+	for task, record := range e.tasks {
+		if record.Outcome != nil {
+			delete(e.tasks, task)
+			l.save(taskKey(e.ID, task), nil)
+		}
+	}
+	e.History, e.Clipped = nil, 0
+}
+
+func (l *leader) watch(ctx context.Context, id string) (job.Status, error) {
+	l.mutex.Lock()
+	var changed chan struct{}
+	if e, err := l.find(id); err == nil && !e.State.Ended() {
+		changed = e.changed
+	}
+	l.mutex.Unlock()
+	if changed != nil {
+		timer := time.NewTimer(watchEvery)
+		defer timer.Stop()
+		select {
+		case <-changed:
+		case <-timer.C:
+		case <-ctx.Done():
+		}
+	}
+	return about(ctx, l, id, func(e *entry) (job.Status, error) { return e.status(), nil })
+}
+
+func (l *leader) show(ctx context.Context, id string) (message.Detail, error) {
+	return about(ctx, l, id, func(e *entry) (message.Detail, error) { return e.detail(), nil })
+}
+
+func (l *leader) results(ctx context.Context, id string) (message.Result, error) {
+	return about(ctx, l, id, func(e *entry) (message.Result, error) {
+		result := message.Result{Upload: e.Upload}
+		if e.State != job.Done {
+			return result, fault.Input("job %s is %s and has no result: `proxtile jobs show` says more", e.ID, e.State)
+		}
+		for task := range e.Tasks {
+			if e.tasks[task] == nil {
+				return result, fmt.Errorf("the ledger has lost problem %d of job %s", task, e.ID)
+			}
+			result.Folders = append(result.Folders, e.tasks[task].Result)
+		}
+		return result, nil
+	})
+}
+
+func (l *leader) cancel(ctx context.Context, id string) (job.Status, error) {
+	return about(ctx, l, id, func(e *entry) (job.Status, error) {
+		l.end(e, job.Cancelled, nil)
+		return e.status(), nil
+	})
+}
+
+func (l *leader) forget(ctx context.Context, id string) (message.None, error) {
+	_, err := about(ctx, l, id, func(e *entry) (message.None, error) {
+		l.remove(e)
+		return message.None{}, nil
+	})
+	if err == nil {
+		l.sweep(ctx)
+	}
+	return message.None{}, err
+}
+
+func (l *leader) list(ctx context.Context, _ message.None) (message.Listing, error) {
+	return answer(ctx, l, func() (message.Listing, error) {
+		listing := message.Listing{Jobs: []job.Status{}, Workers: []message.Worker{}}
+		for _, e := range l.inOrder() {
+			listing.Jobs = append(listing.Jobs, e.status())
+		}
+		for _, m := range l.members {
+			listing.Workers = append(listing.Workers, m.Worker)
+		}
+		slices.SortFunc(listing.Workers, func(a, b message.Worker) int { return cmp.Compare(a.ID, b.ID) })
+		return listing, nil
+	})
+}

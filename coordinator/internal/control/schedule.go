@@ -1,0 +1,215 @@
+package control
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/job"
+	"github.com/proxtile/proxtile/internal/message"
+	"github.com/proxtile/proxtile/internal/transit"
+)
+
+// settle lets workers that start together all arrive before tiles are dealt out or moved.
+const settle = 2 * message.HeartbeatEvery
+
+func (l *leader) keepScheduling() {
+	ticker := time.NewTicker(message.HeartbeatEvery)
+	defer ticker.Stop()
+	for {
+		ticked := false
+		select {
+		case <-l.ctx.Done():
+			return
+		case <-ticker.C:
+			ticked = true
+		case <-l.reschedule:
+		}
+		l.mutex.Lock()
+		if ticked {
+			l.tick()
+		}
+		if !l.draining {
+			l.schedule()
+		}
+		l.mutex.Unlock()
+	}
+}
+
+func (l *leader) inOrder() []*entry {
+	return slices.SortedFunc(maps.Values(l.jobs), func(a, b *entry) int { return cmp.Compare(a.Order, b.Order) })
+}
+
+// schedule starts what there is room for. Jobs are served in order, and a later one gets only the
+// room that the earlier ones have no use for, so none can starve.
+func (l *leader) schedule() {
+	blocked := false
+	for _, e := range l.inOrder() {
+		if e.plan == nil || e.State != job.Queued && e.State != job.Running {
+			continue
+		}
+		able, whyNone := l.able(e)
+		if e.State.Ended() {
+			continue
+		}
+		switch {
+		case len(able) == 0:
+			e.waiting = whyNone
+		case time.Now().Before(e.notBefore):
+			e.waiting = "waiting to try again"
+		default:
+			e.waiting = "waiting for earlier jobs"
+			blocked = blocked || !l.startTasks(e, able)
+		}
+		if len(e.attempts) > 0 {
+			e.waiting = ""
+		}
+	}
+	l.spread()
+}
+
+// startTasks reports whether there was room for all of a job's tasks.
+func (l *leader) startTasks(e *entry, able []*member) bool {
+	if e.done == e.Tasks && len(e.attempts) == 0 {
+		if !e.plan.Publish {
+			l.end(e, job.Done, nil)
+			return true
+		}
+		l.begin(e, publishing, []room{{worker: able[0].ID, member: able[0], threads: 1}})
+	}
+	for len(e.pending) > 0 {
+		task := e.pending[0]
+		free, allIdle := roomsOf(able)
+		rooms := place(e.demand(task, len(e.pending)), free, allIdle)
+		if rooms == nil {
+			return false
+		}
+		e.pending = e.pending[1:]
+		l.begin(e, task, rooms)
+	}
+	return true
+}
+
+func roomsOf(members []*member) (free []room, allIdle bool) {
+	allIdle = true
+	for _, m := range members {
+		free, allIdle = append(free, m.room()), allIdle && m.Busy == 0
+	}
+	return free, allIdle
+}
+
+func (e *entry) demand(task, waiting int) demand {
+	if !e.Localize {
+		return demand{Needs: e.channelOf(task).Needs, tiles: e.tilesOf(task), waiting: waiting}
+	}
+	// Batches are short and many, so each takes one thread until too few are left.
+	return demand{Needs: e.plan.Spec.BatchNeeds(), tiles: e.tilesOf(task), whole: true, waiting: waiting}
+}
+
+// able returns the workers that can take part in a job, or says why there are none. It pins the
+// job's instruction set, and fails a new job that fits no worker.
+func (l *leader) able(e *entry) (able []*member, whyNone string) {
+	for _, m := range l.members {
+		if !m.Leaving {
+			able = append(able, m)
+		}
+	}
+	slices.SortFunc(able, func(a, b *member) int { return cmp.Compare(a.ID, b.ID) })
+	// After a change of leader or a start from nothing, the first to arrive are seldom all.
+	arriving := l.Local.Workers == 0 && len(e.attempts) == 0 && time.Since(l.firstJoined) < settle
+	if len(able) < max(l.Local.Workers, 1) || arriving {
+		return nil, "waiting for workers"
+	}
+	able = slices.DeleteFunc(able, func(m *member) bool { return !m.Anywhere && !transit.Covers(m.Roots, e.plan.Paths) })
+	if len(able) == 0 {
+		return nil, "waiting for a worker whose --data-root holds the job's files"
+	}
+	if len(e.pending) > 0 {
+		least := e.demand(e.pending[0], 1).least()
+		able = slices.DeleteFunc(able, func(m *member) bool { return m.Memory < least })
+		if len(able) == 0 {
+			needs := humanize.IBytes(uint64(least + least/4))
+			if e.State == job.Queued && len(e.tasks) == 0 {
+				l.end(e, job.Failed, fault.Input("the job needs a worker with %s of memory even with its tiles on disk: raise --memory, or give a smaller --tile", needs))
+			}
+			return nil, fmt.Sprintf("waiting for a worker with %s of memory", needs)
+		}
+	}
+	l.pinKernels(e, able)
+	able = slices.DeleteFunc(able, func(m *member) bool { return !slices.Contains(m.Kernels, e.Kernels) })
+	return able, fmt.Sprintf("waiting for a worker with %s kernels", e.Kernels)
+}
+
+func (l *leader) pinKernels(e *entry, able []*member) {
+	choice := e.plan.Kernels
+	if choice == "" {
+		if len(e.attempts) > 0 || slices.ContainsFunc(able, func(m *member) bool { return slices.Contains(m.Kernels, e.Kernels) }) {
+			return
+		}
+		choice = able[0].Kernels[0]
+		for _, name := range able[0].Kernels {
+			if !slices.ContainsFunc(able, func(m *member) bool { return !slices.Contains(m.Kernels, name) }) {
+				choice = name
+				break
+			}
+		}
+	}
+	if choice != e.Kernels && len(e.tasks) > 0 {
+		l.caution(e, "the job began on %s kernels and goes on with %s, so its last bits may differ from those of an undisturbed run", e.Kernels, choice)
+	}
+	e.Kernels = choice
+}
+
+// spread moves one task at a time, by way of a checkpoint, onto room that nothing else can use.
+func (l *leader) spread() {
+	if l.Local.Forgetful || time.Since(l.lastJoined) < settle {
+		return
+	}
+	for _, a := range l.attempts {
+		if a.handOver != "" && !a.stuck {
+			return
+		}
+	}
+	for _, e := range l.inOrder() {
+		if e.State != job.Running || e.plan == nil || e.Localize || len(e.pending) > 0 {
+			continue
+		}
+		able, _ := l.able(e)
+		for _, a := range e.attempts {
+			if a.task == publishing || a.stuck || a.progress.StopReason != "" || time.Since(a.began) < settle {
+				continue
+			}
+			if rooms := l.roomsAfterMove(a, able); len(rooms) > len(a.rooms) || 2*threadsOf(rooms) >= 3*threadsOf(a.rooms) {
+				a.askToHandOver(fmt.Sprintf("there is room for %d threads on %d workers", threadsOf(rooms), len(rooms)))
+				return
+			}
+		}
+	}
+}
+
+func (l *leader) roomsAfterMove(a *attempt, able []*member) []room {
+	l.occupy(a.rooms, -1)
+	defer l.occupy(a.rooms, 1)
+	free, allIdle := roomsOf(able)
+	return place(a.job.demand(a.task, 1), free, allIdle)
+}
+
+func threadsOf(rooms []room) (threads int) {
+	for _, r := range rooms {
+		threads += r.threads
+	}
+	return threads
+}
+
+// occupy books rooms, or with a sign of -1 frees them.
+func (l *leader) occupy(rooms []room, sign int) {
+	for _, r := range rooms {
+		r.member.Busy += sign * r.threads
+		r.member.usedMemory += int64(sign) * r.memory
+	}
+}

@@ -1,0 +1,104 @@
+package control
+
+import (
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/proxtile/proxtile/internal/job"
+	"github.com/proxtile/proxtile/internal/message"
+)
+
+const statusEvents = 20
+
+// workers counts those that hold part of the job.
+func (e *entry) workers() int {
+	ids := map[string]bool{}
+	for _, a := range e.attempts {
+		for _, r := range a.rooms {
+			ids[r.worker] = true
+		}
+	}
+	return len(ids)
+}
+
+func (e *entry) status() job.Status {
+	status := job.Status{
+		ID: e.ID, Name: e.Name, State: e.State, Error: e.Error, BadInput: e.BadInput, Waiting: e.waiting,
+		Submitted: e.Submitted, Seconds: e.seconds(), Localize: e.Localize, Problems: e.Problems, ProblemsDone: e.solved,
+		MaxIterations: e.MaxIterations, Objective: job.Number(math.NaN()), Kernels: e.Kernels, Tiles: e.Tiles,
+		Workers: e.workers(), Checkpoints: e.Checkpoints, Recoveries: e.Recoveries, ResumedFrom: e.ResumedFrom,
+		Events: e.Events[max(len(e.Events)-statusEvents, 0):],
+	}
+	if e.State == job.Done {
+		status.Fraction, status.ProblemsDone, status.Workers = 1, e.Problems, e.MostWorkers
+		if len(e.History) > 0 {
+			last := e.History[len(e.History)-1]
+			status.Iteration, status.Objective = last.Iteration, last.Objective
+		}
+		return status
+	}
+	first, work := math.MaxInt, float64(e.done)
+	for _, a := range e.attempts {
+		if a.task == publishing || a.delivered {
+			continue
+		}
+		work += float64(a.progress.Iteration) / float64(max(e.MaxIterations, a.progress.Iteration, 1))
+		if a.task < first && len(a.history) > 0 {
+			first, status.Iteration, status.Objective = a.task, a.progress.Iteration, job.Number(a.progress.Objective)
+		}
+	}
+	if first == math.MaxInt && len(e.pending) > 0 {
+		first = e.pending[0]
+	}
+	if from := e.tasks[first].newest(); from != nil {
+		status.Checkpointed = from.Progress.Iteration
+		if len(e.attempts) == 0 {
+			status.Iteration, status.Objective = from.Progress.Iteration, job.Number(from.Progress.Objective)
+			work += float64(status.Iteration) / float64(max(e.MaxIterations, status.Iteration, 1))
+		}
+	}
+	status.Fraction = work / float64(max(e.Tasks, 1))
+	return status
+}
+
+func (e *entry) detail() message.Detail {
+	detail := message.Detail{Status: e.status(), Report: e.report(), Identity: e.Identity, Saved: len(e.tasks) > 0}
+	for _, a := range e.attempts {
+		if a.task != publishing && !a.delivered {
+			detail.Work = append(detail.Work, message.Attempt{
+				Task: a.task, Epoch: a.epoch, Iteration: a.progress.Iteration, Workers: a.opening.Workers, Owners: a.opening.Owners,
+			})
+			detail.Report.History = addHistories(detail.Report.History, a.history)
+		}
+	}
+	return detail
+}
+
+func (e *entry) report() job.Report {
+	report := job.Report{
+		Job: e.ID, Method: e.Method, Kernels: e.Kernels, Tiles: e.Tiles, Workers: e.MostWorkers, Seconds: e.seconds(),
+		ResumedFrom: e.ResumedFrom, Recoveries: e.Recoveries, Checkpoints: e.Checkpoints, Clipped: e.Clipped, Timing: e.Timing,
+		Settings: e.Settings, Warnings: slices.Concat(e.Warnings, e.Cautions), Events: e.Events, History: append([]job.Point{}, e.History...),
+	}
+	if e.Localize {
+		return report // the rest is in the table's batches
+	}
+	longest := -1
+	for _, task := range slices.Sorted(maps.Keys(e.tasks)) {
+		outcome := e.tasks[task].Outcome
+		if outcome == nil {
+			continue
+		}
+		report.Objective += outcome.Objective
+		report.Iterations += outcome.Iterations
+		report.InnerIterations += outcome.InnerIterations
+		report.LeftOut += outcome.LeftOut
+		// The longest solve is one that hit the limit, if any did.
+		if outcome.Iterations > longest {
+			longest, report.StopReason = outcome.Iterations, outcome.StopReason
+		}
+		report.Problems = append(report.Problems, *outcome)
+	}
+	return report
+}

@@ -1,0 +1,67 @@
+package job
+
+import (
+	"context"
+
+	"github.com/proxtile/proxtile/internal/smlm"
+	"github.com/proxtile/proxtile/partition"
+	"github.com/proxtile/proxtile/storage"
+)
+
+// A Spec is a whole job: what to read, the problems to solve, and where the result goes.
+type Spec struct {
+	// Name is what lists show; by default the name of the input's file.
+	Name  string
+	Input Input
+	// Region is the part of the input to restore; the zero value is all of it.
+	Region partition.Box
+	// Times lists the input's time points to restore, in the order of the output; nil is all of them.
+	Times []int
+	// Channels has one entry for each channel of the output.
+	Channels []Channel
+	Output   Output
+	// Localize takes the place of Region, Times and Channels; the client writes the table.
+	Localize *smlm.Settings
+
+	// Settings and Warnings are copied to the Report. Settings also name what has changed when a
+	// checkpoint belongs to another job.
+	Settings map[string]string
+	Warnings []string
+}
+
+// A Channel is the problem solved for one channel at every time. When the Problem has one plane and
+// the Region has several, each plane is a problem of its own.
+type Channel struct {
+	Index   int // among the input's channels
+	Problem Problem
+	// Background, Init and Mask are read at the input's coordinates, not the Region's. An axis of
+	// length 1 is repeated. Each is set exactly when the Problem's Has field is.
+	Background, Init, Mask *Input
+	// Needs is filled in by the client.
+	Needs Needs
+}
+
+// A Reader fills dst with a box of one time and channel, row by row. It is called concurrently.
+type Reader = func(ctx context.Context, t, c int, box partition.Box, dst []float64) error
+
+// An Input is an image that a job reads.
+type Input struct {
+	Shape [5]int // T, C, Z, Y, X
+	// Read is how the client and a worker in its process read the image, such as (*storage.Image).Read.
+	Read Reader `cbor:"-"`
+	// Path and Options, when Path is set, let another process open the very same image.
+	Path    string
+	Options storage.OpenOptions
+}
+
+// An Output is where a restored image goes.
+type Output struct {
+	// Path, Info and Options are the arguments of storage.Create. Info.Shape is the selection's.
+	// With Localize only Path and Options.Overwrite count.
+	Path    string
+	Info    storage.Info
+	Options storage.CreateOptions
+	// Writer may be left nil. Otherwise it is the result of that call, or an in-memory writer with
+	// an empty Path. Either way the client commits or aborts it.
+	Writer *storage.Writer `cbor:"-"`
+}

@@ -1,0 +1,131 @@
+package job
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/proxtile/proxtile/partition"
+)
+
+// A Task is one of a job's independent problems. Its positions are those of the output.
+type Task struct{ Time, Channel, Plane int }
+
+// Window returns the Region, or the whole input when there is none.
+func (s *Spec) Window() partition.Box {
+	if s.Localize != nil {
+		stack := s.Localize.Stack
+		_, _, first := stack.Locate(0)
+		_, _, last := stack.Locate(stack.Frames - 1)
+		return partition.Box{Min: [3]int{first}, Max: [3]int{last + 1, stack.Height, stack.Width}}
+	}
+	if s.Region == (partition.Box{}) {
+		return partition.Box{Max: [3]int(s.Input.Shape[2:])}
+	}
+	return s.Region
+}
+
+func (s *Spec) times() int {
+	if s.Times == nil {
+		return s.Input.Shape[0]
+	}
+	return len(s.Times)
+}
+
+func (s *Spec) inputTime(t int) int {
+	if s.Times == nil {
+		return t
+	}
+	return s.Times[t]
+}
+
+// stacked returns how many problems one time of a channel makes.
+func (s *Spec) stacked(channel int) int {
+	if s.Channels[channel].Problem.Shape[0] == 1 {
+		return s.Window().Size()[0]
+	}
+	return 1
+}
+
+func (s *Spec) tasksPerTime() (count int) {
+	for channel := range s.Channels {
+		count += s.stacked(channel)
+	}
+	return count
+}
+
+// Tasks returns the number of independent problems, or of batches of frames.
+func (s *Spec) Tasks() int {
+	if s.Localize != nil {
+		return s.Localize.Batches()
+	}
+	return s.times() * s.tasksPerTime()
+}
+
+// Task returns a problem by its number. They are ordered by time, channel and plane.
+func (s *Spec) Task(number int) Task {
+	perTime := s.tasksPerTime()
+	task := Task{Time: number / perTime, Plane: number % perTime}
+	for task.Plane >= s.stacked(task.Channel) {
+		task.Plane -= s.stacked(task.Channel)
+		task.Channel++
+	}
+	return task
+}
+
+// OutputBox returns the pixels of the output that a tile of a task fills.
+func (s *Spec) OutputBox(task Task, tile int) partition.Box {
+	return shift(s.Channels[task.Channel].Problem.Output(tile), [3]int{task.Plane})
+}
+
+func shift(box partition.Box, by [3]int) partition.Box {
+	for axis := range 3 {
+		box.Min[axis] += by[axis]
+		box.Max[axis] += by[axis]
+	}
+	return box
+}
+
+func (c *Channel) sides() []*Input { return []*Input{c.Background, c.Init, c.Mask} }
+
+// Inputs lists every image that the job reads, the data first. Its order numbers them.
+func (s *Spec) Inputs() []*Input {
+	inputs := []*Input{&s.Input}
+	for i := range s.Channels {
+		for _, side := range s.Channels[i].sides() {
+			if side != nil {
+				inputs = append(inputs, side)
+			}
+		}
+	}
+	return inputs
+}
+
+// Source returns what reads a task's pixels through the Read function of each Input.
+func (s *Spec) Source(task Task) Source {
+	channel, origin := &s.Channels[task.Channel], s.Window().Min
+	origin[0] += task.Plane
+	inputs := map[Layer]*Input{Data: &s.Input, Background: channel.Background, Init: channel.Init, Mask: channel.Mask}
+	return func(ctx context.Context, layer Layer, box partition.Box, dst []float64) error {
+		input := inputs[layer]
+		if input == nil {
+			return fmt.Errorf("the job has no image for layer %v", layer)
+		}
+		return input.readRepeating(ctx, s.inputTime(task.Time), channel.Index, shift(box, origin), dst)
+	}
+}
+
+// Frame fills dst with a whole frame of a localisation job.
+func (s *Spec) Frame(ctx context.Context, frame int, dst []float64) error {
+	t, c, z := s.Localize.Stack.Locate(frame)
+	box := s.Window()
+	box.Min[0], box.Max[0] = z, z+1
+	return s.Input.Read(ctx, t, c, box, dst)
+}
+
+// BatchNeeds estimates the memory for one batch of a localisation job.
+func (s *Spec) BatchNeeds() Needs {
+	const frameCopies, fineArrays = 3, 16
+	first, end := s.Localize.Batch(0)
+	pixels, upsample := int64(s.Localize.Stack.Height)*int64(s.Localize.Stack.Width), int64(max(s.Localize.Upsample, 1))
+	return Needs{Total: int64(end-first+1) * pixels * 8 * frameCopies, PerThread: min(pixels, 1<<18) * upsample * upsample * 4 * fineArrays}
+}
