@@ -1,7 +1,13 @@
 // Package smlm finds single molecules in the frames of a stack, and writes them as a table.
 package smlm
 
-import "context"
+import (
+	"context"
+	"math"
+
+	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/smlm/fit"
+)
 
 // Version is the format of Settings and of a batch's result.
 const Version = 1
@@ -23,10 +29,16 @@ type Settings struct {
 	Pixel   float64 // nm
 	Sigma   float64 // of the Gaussian PSF before pixels integrate it, in pixels
 
+	// Defocus is the deviation of the logarithm of a molecule's sigma; 0 when all share Sigma.
+	Defocus float64
+
 	Upsample      int
 	Eta           float64 // for a frame divided by its maximum; 0 lets the fit choose
 	MaxIterations int
 	Tolerance     float64
+	// MethodCEL0 takes Floor, in input units, off each frame, or else the estimated background.
+	Floor            float64
+	RemoveBackground bool
 
 	Camera     Camera
 	Population Population
@@ -57,12 +69,8 @@ type Camera struct {
 
 // A Population is what the stack has shown of its molecules.
 type Population struct {
-	// Most log brightnesses are normal with this Mean and Spread, in units of Camera.Slope.
-	// The share Strays follows a far wider law.
-	Mean, Spread, Strays float64
-	Density              float64 // molecules a pixel a frame
-	// Misfit is the relative error of the Gaussian as a model of their spots.
-	Misfit float64
+	fit.Prior         // of the log brightness, in units of Camera.Slope
+	Density   float64 // molecules a pixel a frame
 }
 
 // Frames fills dst with a whole frame, row by row. Frames count from 0.
@@ -83,4 +91,28 @@ func (s Settings) Batches() int {
 // Batch returns the frames of a batch, from first up to but not including end. It reads no others.
 func (s Settings) Batch(batch int) (first, end int) {
 	return batch * s.Stack.Frames / s.Batches(), (batch + 1) * s.Stack.Frames / s.Batches()
+}
+
+func (s Settings) check() error {
+	const smallest, finest = 8, 16
+	switch {
+	case s.Method != MethodFit && s.Method != MethodCEL0:
+		return fault.Input("there is no localisation method %q: choose %s or %s", s.Method, MethodFit, MethodCEL0)
+	case min(s.Stack.Height, s.Stack.Width) < smallest:
+		return fault.Input("frames of %d by %d pixels are too small to hold a spot: they need %d on each side, so check the axes with `proxtile info`", s.Stack.Height, s.Stack.Width, smallest)
+	case !(s.Pixel > 0) || math.IsInf(s.Pixel, 0):
+		return fault.Input("the pixel size %g nm is not above zero: give one such as --pixel 100", s.Pixel)
+	case s.Sigma != 0 && !(s.Sigma >= narrowest && s.Sigma <= widest):
+		return fault.Input("a FWHM of %.4g nm is %.3g pixels of %.4g nm, and only %.2g to %.0f pixels can be fitted: check --fwhm and --pixel, which are both in nm",
+			s.fwhm(s.Sigma), s.Sigma*FWHMPerSigma, s.Pixel, narrowest*FWHMPerSigma, math.Floor(widest*FWHMPerSigma))
+	case s.Upsample < 1 || s.Upsample > finest:
+		return fault.Input("--upsample %d is out of range: choose 1 to %d", s.Upsample, finest)
+	case !(s.Eta >= 0) || math.IsInf(s.Eta, 0):
+		return fault.Input("--eta %g is no weight: give one above zero, such as 0.1", s.Eta)
+	case s.MaxIterations < 1:
+		return fault.Input("--max-iter %d leaves nothing to do: give 1 or more", s.MaxIterations)
+	case !(s.Tolerance >= 0):
+		return fault.Input("--tol %g is negative: give a small number such as 1e-6, or 0 never to stop early", s.Tolerance)
+	}
+	return nil
 }

@@ -28,7 +28,7 @@ type Totals struct {
 	Molecules                   int
 	Iterations, InnerIterations int     // of the sparse solver
 	Objective                   float64 // of the sparse solver
-	LeftOut                     int     // saturated and non-finite pixels
+	LeftOut                     int     // pixels that are saturated, hot or not finite
 }
 
 func (t *Totals) add(other Totals) {

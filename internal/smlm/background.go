@@ -1,0 +1,152 @@
+package smlm
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/proxtile/proxtile/internal/smlm/fit"
+)
+
+// dimmest is the least background, in units of the noise; the likelihood needs one above 0.
+const dimmest = 0.1
+
+// A backdrop estimates the background of consecutive frames. Each frame has a broad shape of its own,
+// which follows drift and bleaching, and all share the finer detail. It works on square cells of
+// about one spot.
+type backdrop struct {
+	width, height, side int
+	smoother            smoother
+}
+
+// cells holds one frame's light that emitters do not explain, its precision, and the fit.
+type cells struct{ value, weight, fitted []float64 }
+
+func newBackdrop(width, height int, sigma float64) backdrop {
+	side := max(int(math.Round(2*sigma)), 2)
+	return backdrop{width, height, side, smoother{columns: (width + side - 1) / side, rows: (height + side - 1) / side}}
+}
+
+// bin averages the unexplained light. Pixels under emitters count little, because a fitted emitter
+// has already absorbed most of the background's error.
+func (b backdrop) bin(frame *fit.Frame, fitted bool) cells {
+	n := b.smoother.columns * b.smoother.rows
+	c := cells{make([]float64, n), make([]float64, n), make([]float64, n)}
+	for y := range b.height {
+		row, at := frame.Row(y), y/b.side*b.smoother.columns
+		for x, value := range row.Data {
+			weight := row.Weight[x]
+			if fitted {
+				light := row.Model[x] - row.Background[x]
+				value, weight = value-light, weight/(row.Model[x]+light*light/4)
+			}
+			c.value[at+x/b.side] += weight * value
+			c.weight[at+x/b.side] += weight
+		}
+	}
+	for i, weight := range c.weight {
+		if weight > 0 {
+			c.value[i] /= weight
+		}
+	}
+	return c
+}
+
+// guess sets the backgrounds before any emitter is known, by sinking a surface to the frames' floor.
+func (b backdrop) guess(frames []*fit.Frame) {
+	all, counts := make([]cells, len(frames)), make([][]float64, len(frames))
+	for i, frame := range frames {
+		all[i] = b.bin(frame, false)
+		counts[i] = append([]float64(nil), all[i].weight...)
+	}
+	const rounds, stiffRounds = 10, 5
+	for round := range rounds {
+		b.fit(all, round >= stiffRounds)
+		for i, c := range all {
+			for k, level := range c.fitted {
+				precision := counts[i][k] / max(level, 1)
+				excess := max(c.value[k]-level, 0)
+				doubt := 1 + excess*excess*precision/8
+				c.weight[k] = precision / (doubt * doubt)
+			}
+		}
+	}
+	for i, frame := range frames {
+		b.expand(all[i].fitted, frame)
+	}
+}
+
+// refine sets the backgrounds from what the frames' emitters leave.
+func (b backdrop) refine(frames []*fit.Frame) {
+	all := make([]cells, len(frames))
+	for i, frame := range frames {
+		all[i] = b.bin(frame, true)
+	}
+	b.fit(all, true)
+	for i, frame := range frames {
+		b.expand(all[i].fitted, frame)
+	}
+}
+
+// fit starts afresh. Without detail it keeps to shapes too broad to pass for a crowd of emitters.
+func (b backdrop) fit(all []cells, detail bool) {
+	const ownSpacing, finestSpacing = 16, 4 // cells between nodes
+	for _, c := range all {
+		clear(c.fitted)
+		b.smoother.addPlane(c)
+	}
+	n := len(all[0].value)
+	shared := cells{make([]float64, n), make([]float64, n), make([]float64, n)}
+	for _, c := range all {
+		for k, weight := range c.weight {
+			shared.value[k] += weight * (c.value[k] - c.fitted[k])
+			shared.weight[k] += weight
+		}
+	}
+	for k, weight := range shared.weight {
+		if weight > 0 {
+			shared.value[k] /= weight
+		}
+	}
+	finest := ownSpacing
+	if detail {
+		finest = finestSpacing
+	}
+	for spacing := 16 * ownSpacing; spacing >= finest; spacing /= 2 {
+		if spacing <= max(b.smoother.columns, b.smoother.rows, ownSpacing) {
+			b.smoother.addLevel(shared, spacing, 4)
+		}
+	}
+	for _, c := range all {
+		floats.Add(c.fitted, shared.fitted)
+		if detail && len(all) > 1 {
+			b.smoother.addPlane(c)
+			b.smoother.addLevel(c, ownSpacing, 2)
+		}
+	}
+}
+
+// expand interpolates cells to pixels.
+func (b backdrop) expand(fitted []float64, frame *fit.Frame) {
+	between := func(pixel, count int) (low, high int, share float64) {
+		at := (float64(pixel)+0.5)/float64(b.side) - 0.5
+		low = min(max(int(at), 0), max(count-2, 0))
+		return low, min(low+1, count-1), at - float64(low)
+	}
+	columns := b.smoother.columns
+	line := make([]float64, columns)
+	lows, highs, shares := make([]int, b.width), make([]int, b.width), make([]float64, b.width)
+	for x := range b.width {
+		lows[x], highs[x], shares[x] = between(x, columns)
+	}
+	for y := range b.height {
+		low, high, share := between(y, b.smoother.rows)
+		for k := range line {
+			line[k] = (1-share)*fitted[low*columns+k] + share*fitted[high*columns+k]
+		}
+		background := frame.Row(y).Background
+		for x, share := range shares {
+			background[x] = max((1-share)*line[lows[x]]+share*line[highs[x]], dimmest)
+		}
+	}
+}

@@ -1,0 +1,105 @@
+package smlm
+
+import (
+	"context"
+	"math"
+
+	"github.com/proxtile/proxtile/internal/smlm/fit"
+)
+
+// A Sparse problem is the CEL0 model of one frame, or of a tile of it.
+type Sparse struct {
+	Pixels        []float64 // NaN is left out
+	Height, Width int
+	Upsample      int
+	Sigma         float64 // in pixels of the frame
+	Eta           float64
+	MaxIterations int
+	Tolerance     float64
+}
+
+// A Solver returns the light of each pixel of the fine grid, and what the solve took.
+type Solver = func(context.Context, Sparse) ([]float64, Totals, error)
+
+// PSF returns the Gaussian on the fine grid, with sum 1.
+func (p Sparse) PSF() (side int, values []float64) {
+	sigma := p.Sigma * float64(p.Upsample)
+	reach := int(math.Ceil(4 * sigma))
+	line, sum := make([]float64, 2*reach+1), 0.0
+	for i := range line {
+		d := float64(i-reach) / sigma
+		line[i] = math.Exp(-d * d / 2)
+		sum += line[i]
+	}
+	for _, down := range line {
+		for _, across := range line {
+			values = append(values, down*across/(sum*sum))
+		}
+	}
+	return len(line), values
+}
+
+// emitters solves the problem with its pixels divided by scale, and lists the lit fine pixels.
+func (p Sparse) emitters(ctx context.Context, scale float64, solve Solver, totals *Totals) ([]fit.Emitter, error) {
+	for i := range p.Pixels {
+		p.Pixels[i] /= scale
+	}
+	fine, took, err := solve(ctx, p)
+	if err != nil {
+		return nil, err
+	}
+	totals.add(took)
+	var emitters []fit.Emitter
+	width, step := p.Width*p.Upsample, 1/float64(p.Upsample)
+	for i, light := range fine {
+		if light > 0 {
+			emitters = append(emitters, fit.Emitter{X: (float64(i%width) + 0.5) * step, Y: (float64(i/width) + 0.5) * step, LogBrightness: math.Log(light * scale)})
+		}
+	}
+	return emitters, nil
+}
+
+// cut returns the problem for a rectangle of a frame, above the frame's background or above a level,
+// and its largest pixel.
+func (s Settings) cut(frame *fit.Frame, left, top, right, bottom int, aboveBackground bool) (p Sparse, brightest float64) {
+	p = Sparse{
+		Height: bottom - top, Width: right - left, Upsample: s.Upsample, Sigma: s.Sigma,
+		Eta: s.Eta, MaxIterations: s.MaxIterations, Tolerance: s.Tolerance,
+	}
+	for y := top; y < bottom; y++ {
+		row := frame.Row(y)
+		for x := left; x < right; x++ {
+			v := row.Data[x] + (s.Camera.Pedestal-s.Floor)/s.Camera.Slope
+			if aboveBackground {
+				v = row.Data[x] - row.Background[x]
+			}
+			if row.Weight[x] == 0 {
+				v = math.NaN()
+			} else {
+				brightest = max(brightest, v)
+			}
+			p.Pixels = append(p.Pixels, v)
+		}
+	}
+	return p, brightest
+}
+
+// solveAsPublished takes the frame, divided by its maximum, as one problem. Every lit pixel of the
+// fine grid is a molecule.
+func (s Settings) solveAsPublished(ctx context.Context, scene *scene, frame *fit.Frame, solve Solver, totals *Totals) ([]fit.Finding, error) {
+	problem, brightest := s.cut(frame, 0, 0, scene.width, scene.height, s.RemoveBackground)
+	if brightest == 0 {
+		return nil, nil
+	}
+	emitters, err := problem.emitters(ctx, brightest, solve, totals)
+	findings := make([]fit.Finding, len(emitters))
+	for i, e := range emitters {
+		background := frame.Row(int(e.Y)).Background[int(e.X)]
+		// The bound for a lone molecule after Rieger and Stallinga, plus the rounding to the grid.
+		light, width := math.Exp(e.LogBrightness), s.Sigma*s.Sigma+1.0/12
+		tau := 2 * math.Pi * background * width / light
+		variance := width/light*(1+4*tau+math.Sqrt(2*tau/(1+4*tau))) + 1/float64(12*s.Upsample*s.Upsample)
+		findings[i] = fit.Finding{Emitter: e, Background: background, Uncertainty: math.Sqrt(variance)}
+	}
+	return findings, err
+}

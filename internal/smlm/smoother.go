@@ -1,0 +1,126 @@
+package smlm
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+// A smoother fits a surface to weighted cells, one scale after another. Each call adds to the fit
+// what it can explain of the remainder.
+type smoother struct{ columns, rows int }
+
+func (s smoother) addPlane(c cells) {
+	var w, x, y, r, xx, xy, yy, xr, yr float64
+	for row := range s.rows {
+		for column := range s.columns {
+			i, u, v := row*s.columns+column, float64(column), float64(row)
+			weight, rest := c.weight[i], c.value[i]-c.fitted[i]
+			w, x, y, r = w+weight, x+weight*u, y+weight*v, r+weight*rest
+			xx, xy, yy = xx+weight*u*u, xy+weight*u*v, yy+weight*v*v
+			xr, yr = xr+weight*u*rest, yr+weight*v*rest
+		}
+	}
+	if !(w > 0) {
+		return
+	}
+	x, y, r = x/w, y/w, r/w
+	const ridge = 0.01 // keeps the slopes finite when the weight lies on one line
+	xx, xy, yy = xx/w-x*x+ridge, xy/w-x*y, yy/w-y*y+ridge
+	xr, yr = xr/w-x*r, yr/w-y*r
+	determinant := xx*yy - xy*xy
+	across, down := (xr*yy-yr*xy)/determinant, (yr*xx-xr*xy)/determinant
+	for row := range s.rows {
+		for column := range s.columns {
+			c.fitted[row*s.columns+column] += r + across*(float64(column)-x) + down*(float64(row)-y)
+		}
+	}
+}
+
+// A knot is the first of the three quadratic B-splines that cover a cell on one axis, and their values.
+type knot struct {
+	first int
+	share [3]float64
+}
+
+func splines(count, spacing int) (nodes int, knots []knot) {
+	spans := max((count+spacing/2)/spacing, 1)
+	knots = make([]knot, count)
+	for i := range knots {
+		whole, t := math.Modf((float64(i) + 0.5) * float64(spans) / float64(count))
+		knots[i] = knot{int(whole), [3]float64{(1 - t) * (1 - t) / 2, 0.5 + t*(1-t), t * t / 2}}
+	}
+	return spans + 2, knots
+}
+
+// A level is a spline surface with nodes a given number of cells apart.
+type level struct {
+	across, down  int
+	columns, rows []knot
+}
+
+// gather sums the cells into the nodes.
+func (l level) gather(nodes, values []float64) {
+	clear(nodes)
+	line := make([]float64, l.across)
+	for row, down := range l.rows {
+		clear(line)
+		for column, v := range values[row*len(l.columns):][:len(l.columns)] {
+			k := &l.columns[column]
+			three := (*[3]float64)(line[k.first:])
+			three[0], three[1], three[2] = three[0]+v*k.share[0], three[1]+v*k.share[1], three[2]+v*k.share[2]
+		}
+		for j, share := range down.share {
+			floats.AddScaled(nodes[(down.first+j)*l.across:][:l.across], share, line)
+		}
+	}
+}
+
+// spread adds the surface to the cells.
+func (l level) spread(values, nodes []float64) {
+	line := make([]float64, l.across)
+	for row, down := range l.rows {
+		clear(line)
+		for j, share := range down.share {
+			floats.AddScaled(line, share, nodes[(down.first+j)*l.across:][:l.across])
+		}
+		out := values[row*len(l.columns):][:len(l.columns)]
+		for column := range out {
+			k := &l.columns[column]
+			three := (*[3]float64)(line[k.first:])
+			out[column] += three[0]*k.share[0] + three[1]*k.share[1] + three[2]*k.share[2]
+		}
+	}
+}
+
+// addLevel adds a spline with nodes about spacing cells apart, in some steps towards least squares.
+// Nodes shrink by how much of their scatter is noise, so a flat background stays flat, and holes are
+// left to coarser scales.
+func (s smoother) addLevel(c cells, spacing, steps int) {
+	var l level
+	l.across, l.columns = splines(s.columns, spacing)
+	l.down, l.rows = splines(s.rows, spacing)
+	sums, weights, rest := make([]float64, l.across*l.down), make([]float64, l.across*l.down), make([]float64, len(c.value))
+	l.gather(weights, c.weight)
+	for range steps {
+		for i, weight := range c.weight {
+			rest[i] = weight * (c.value[i] - c.fitted[i])
+		}
+		l.gather(sums, rest)
+		const noise = 0.55 * 0.55 // the variance of a node's sum over its weight
+		var excess, total float64
+		for node, weight := range weights {
+			if weight > 0 {
+				excess, total = excess+sums[node]*sums[node]/weight-noise, total+weight
+			}
+		}
+		if !(excess > 0) {
+			return
+		}
+		const overshoot = 1.5 // averaging damps all but the broadest shapes; below 2 it converges
+		for node := range sums {
+			sums[node] *= overshoot / (weights[node] + noise*total/excess)
+		}
+		l.spread(c.fitted, sums)
+	}
+}
