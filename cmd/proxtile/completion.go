@@ -1,0 +1,63 @@
+package main
+
+import (
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+)
+
+// flagChoices holds the words that a flag takes, by its name or by "command name". One that ends in
+// a colon goes on with numbers.
+var flagChoices = map[string]string{
+	"psf":            psfChoices,
+	"boundary":       "reflect periodic zero open",
+	"noise":          "gaussian poisson cauchy: signal: lp:",
+	"simulate noise": "poisson gaussian: cauchy: signal: none",
+	"reg":            "tv hessian none tv: hessian: smooth-tv: atv: smooth-atv: log-tv: l1: haar: bimodal: cel0:",
+	"method":         "auto isfbem vmila ifb ir-vmila phila vmfb ista fista heavy-ball rl",
+	"step":           "abbmin bb1 bb2 ritz cg fixed",
+	"metric":         "identity split-gradient mm bfgs",
+	"line-search":    "ls1 ls2 ls3 ls4",
+	"precision":      "32 64",
+	"immersion":      "air water silicone glycerol oil",
+	"type":           "uint8 uint16 uint32 uint64 int8 int16 int32 int64 float32 float64",
+}
+
+const psfChoices = "none gaussian: disk: moffat: motion: airy born-wolf gibson-lanni confocal"
+
+// addCompletions lets a shell complete the values of flags, in a command and all below it.
+func addCompletions(cmd *cobra.Command) {
+	cmd.Flags().VisitAll(func(flag *pflag.Flag) {
+		choices, known := flagChoices[cmd.Name()+" "+flag.Name]
+		if !known {
+			choices, known = flagChoices[flag.Name]
+		}
+		if known {
+			_ = cmd.RegisterFlagCompletionFunc(flag.Name, completeWords(choices, flag.Name == "psf")) // a flag's own completion stays
+		}
+	})
+	for _, below := range cmd.Commands() {
+		addCompletions(below)
+	}
+}
+
+// completeWords offers the choices that fit what is typed and, if files are allowed, those when none does.
+func completeWords(choices string, orFile bool) cobra.CompletionFunc {
+	return func(_ *cobra.Command, _ []string, typed string) (words []string, directive cobra.ShellCompDirective) {
+		directive = cobra.ShellCompDirectiveNoFileComp
+		for word := range strings.FieldsSeq(choices) {
+			if !strings.HasPrefix(word, typed) {
+				continue
+			}
+			words = append(words, word)
+			if strings.HasSuffix(word, ":") {
+				directive |= cobra.ShellCompDirectiveNoSpace
+			}
+		}
+		if orFile && len(words) == 0 {
+			return nil, cobra.ShellCompDirectiveDefault
+		}
+		return words, directive
+	}
+}
