@@ -9,6 +9,7 @@ import (
 
 	"github.com/klauspost/compress/zlib"
 	"github.com/klauspost/compress/zstd"
+	"github.com/ulikunitz/xz"
 	"golang.org/x/image/ccitt"
 	"golang.org/x/image/tiff/lzw"
 )
@@ -21,11 +22,12 @@ const (
 	compressionDeflate    = 8
 	compressionPackBits   = 32773
 	compressionOldDeflate = 32946
+	compressionLZMA       = 34925
 	compressionOldZstd    = 34926
 	compressionZstd       = 50000
 	compressionPixTIFF    = 50013
 
-	maxZstdWindow = 128 << 20 // what the format's strongest level uses
+	maxWindow = 128 << 20 // enough for the strongest levels of Zstd and LZMA
 )
 
 // A codec turns the bytes of one chunk into its rows.
@@ -46,13 +48,14 @@ var codecs = map[int]codec{
 	compressionPixTIFF:    {open: openDeflate, bestRatio: 1032, checked: true},
 	compressionZstd:       {open: openZstd, bestRatio: 1 << 15, checked: true},
 	compressionOldZstd:    {open: openZstd, bestRatio: 1 << 15, checked: true},
+	compressionLZMA:       {open: openLZMA, bestRatio: 1 << 13, checked: true},
 	compressionJPEG:       {open: openJPEG, bestRatio: 2048},
 	compressionFax4:       {open: openFax, bestRatio: 1 << 18},
 }
 
 var unreadCodecs = map[int]string{
 	2: "CCITT run lengths", 3: "CCITT Group 3", 6: "old-style JPEG", 22610: "JPEG XR", 33003: "JPEG 2000", 33004: "JPEG 2000",
-	33005: "JPEG 2000", 34712: "JPEG 2000", 34887: "LERC", 34925: "LZMA", 34933: "PNG", 34934: "JPEG XR", 50001: "WebP",
+	33005: "JPEG 2000", 34712: "JPEG 2000", 34887: "LERC", 34933: "PNG", 34934: "JPEG XR", 50001: "WebP",
 	50002: "JPEG XL", 52546: "JPEG XL", 65000: "EER", 65001: "EER", 65002: "EER",
 }
 
@@ -88,11 +91,15 @@ func openDeflate(d *decoder, _ *page, _ int) (io.Reader, error) {
 func openZstd(d *decoder, _ *page, _ int) (_ io.Reader, err error) {
 	if d.zstd == nil {
 		// With a concurrency of 1 the decoder starts no goroutine, so it needs no closing.
-		if d.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxZstdWindow)); err != nil {
+		if d.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxWindow)); err != nil {
 			return nil, err
 		}
 	}
 	return d.zstd, d.zstd.Reset(d.input)
+}
+
+func openLZMA(d *decoder, _ *page, _ int) (io.Reader, error) {
+	return xz.ReaderConfig{DictCap: maxWindow}.NewReader(d.input)
 }
 
 func openFax(d *decoder, p *page, index int) (io.Reader, error) {

@@ -253,11 +253,15 @@ func (p *page) rows(index int) int {
 
 // extend returns the page as the first of count that lie end to end with no directories of their
 // own, as ImageJ, MetaMorph and tifffile write them.
-func (p *page) extend(count int) (*page, error) {
+func (p *page) extend(count int, directory int64) (*page, error) {
 	if !p.direct() || len(p.offsets) != 1 || p.chunk != [3]int{1, p.height, p.width} {
 		return nil, raster.Damaged("it declares %d planes but has too few pages", count)
 	}
-	if held := (p.file.source.Size() - p.offsets[0]) / p.counts[0]; int64(count) > held {
+	end := p.file.source.Size()
+	if directory > p.offsets[0] {
+		end = directory
+	}
+	if held := (end - p.offsets[0]) / p.counts[0]; int64(count) > held {
 		return nil, raster.Damaged("it declares %d planes but has room for %d", count, held)
 	}
 	long := *p

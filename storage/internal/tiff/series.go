@@ -92,7 +92,7 @@ func newSeries(pages []pageID) (s *series, err error) {
 func unlistedSeries(id pageID, planes int) (*series, error) {
 	s, err := newSeries([]pageID{id})
 	if err == nil && planes > 1 {
-		s.model, err = s.model.extend(planes)
+		s.model, err = s.model.extend(planes, id.directory)
 	}
 	return s, err
 }
