@@ -46,9 +46,9 @@ func (f *inputFlags) open(command *cobra.Command, path string) (*storage.Image, 
 
 func printInputRemarks(stderr io.Writer, info storage.Info) {
 	for _, note := range info.Notes {
-		fmt.Fprintln(stderr, "note:", note)
+		fmt.Fprintln(stderr, "note:", withoutControls(note))
 	}
 	for _, warning := range info.Warnings {
-		fmt.Fprintln(stderr, "warning:", warning)
+		fmt.Fprintln(stderr, "warning:", withoutControls(warning))
 	}
 }

@@ -1,0 +1,109 @@
+package main
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/cobra"
+
+	"github.com/proxtile/proxtile/storage"
+)
+
+func init() { commands = append(commands, infoCommand) }
+
+// imageFacts is the output of info --json.
+type imageFacts struct {
+	Version int `json:"version"`
+	storage.Info
+	Bytes int64 `json:"bytes"`
+}
+
+func infoCommand() *cobra.Command {
+	var (
+		input  inputFlags
+		asJSON bool
+	)
+	command := &cobra.Command{
+		Use:   "info IN",
+		Short: "Print an image's axes, type and voxel size, and the memory that restoring it takes",
+		Example: `  proxtile info stack.tif
+  proxtile info plate.ome.tif --series 3 --json`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(command *cobra.Command, args []string) error {
+			image, err := input.open(command, args[0])
+			if err != nil {
+				return err
+			}
+			defer func() { _ = image.Close() }()
+			facts := imageFacts{Version: 1, Info: image.Info, Bytes: int64(image.Info.Type.Size())}
+			for _, size := range facts.Shape {
+				facts.Bytes *= int64(size)
+			}
+			if !asJSON {
+				return facts.print(command.OutOrStdout())
+			}
+			encoder := json.NewEncoder(command.OutOrStdout())
+			encoder.SetIndent("", "  ")
+			return encoder.Encode(facts)
+		},
+	}
+	input.add(command)
+	command.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	return command
+}
+
+func (f imageFacts) print(out io.Writer) error {
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	row := func(name string, parts ...string) {
+		if parts = slices.DeleteFunc(parts, func(part string) bool { return part == "" }); len(parts) > 0 {
+			fmt.Fprintf(table, "%s\t%s\n", name, withoutControls(strings.Join(parts, ", ")))
+		}
+	}
+	measured := func(format string, value float64) string {
+		if value == 0 {
+			return ""
+		}
+		return fmt.Sprintf(format, value)
+	}
+	row("format", f.Format)
+	if f.SeriesCount > 1 {
+		row("series", strconv.Itoa(f.SeriesCount))
+	}
+	row("axes", f.Axes)
+	row("shape", fmt.Sprintf("T %d, C %d, Z %d, Y %d, X %d", f.Shape[0], f.Shape[1], f.Shape[2], f.Shape[3], f.Shape[4]))
+	row("type", string(f.Type), humanize.IBytes(uint64(f.Bytes))+" uncompressed")
+	if f.Voxel == [3]float64{} {
+		row("voxel", "unknown; --voxel gives it")
+	}
+	row("voxel", measured("Z %.6g nm", f.Voxel[0]), measured("Y %.6g nm", f.Voxel[1]), measured("X %.6g nm", f.Voxel[2]))
+	row("interval", measured("%.6g s", f.FrameInterval))
+	for c, channel := range f.Channels {
+		row(fmt.Sprint("channel ", c), channel.Name, measured("excitation %.6g nm", channel.Excitation), measured("emission %.6g nm", channel.Emission))
+	}
+	row("objective", measured("NA %.4g", f.Optics.NA), f.Optics.Immersion, measured("refractive index %.4g", f.Optics.RefractiveIndex))
+	for _, key := range slices.Sorted(maps.Keys(f.Settings)) {
+		row("setting", key+" = "+cmp.Or(f.Settings[key], `""`))
+	}
+	return table.Flush()
+}
+
+// withoutControls keeps text from a file from steering the terminal or breaking the table.
+func withoutControls(text string) string {
+	var plain strings.Builder
+	for _, letter := range text {
+		if strconv.IsGraphic(letter) {
+			plain.WriteRune(letter)
+		} else {
+			plain.WriteString(strings.Trim(strconv.QuoteRune(letter), "'"))
+		}
+	}
+	return plain.String()
+}
