@@ -25,7 +25,7 @@ const blockPixels = 1 << 22
 // Flatten returns a box as seen along one of the axes Z, Y and X: the greatest value on each line of
 // sight, averaged over square bins until no side is longer than limit.
 func Flatten(ctx context.Context, read Volume, box partition.Box, along, limit int) (Plane, error) {
-	down, across := [3]int{1, 0, 0}[along], [3]int{2, 2, 1}[along]
+	down, across := planeAxes(along)
 	size := box.Size()
 	bin := (max(size[down], size[across]) + limit - 1) / limit
 	plane := Plane{Width: (size[across] + bin - 1) / bin, Height: (size[down] + bin - 1) / bin}
@@ -67,17 +67,8 @@ func Flatten(ctx context.Context, read Volume, box partition.Box, along, limit i
 	return plane, nil
 }
 
-// InMemory returns the Volume of an array that holds a box.
-func InMemory(values []float64, held partition.Box) Volume {
-	return func(_ context.Context, box partition.Box, dst []float64) error {
-		for z := box.Min[0]; z < box.Max[0]; z++ {
-			for y := box.Min[1]; y < box.Max[1]; y++ {
-				copy(dst[box.Index(z, y, box.Min[2]):][:box.Size()[2]], values[held.Index(z, y, box.Min[2]):])
-			}
-		}
-		return nil
-	}
-}
+// planeAxes returns the axes that run down and across a picture.
+func planeAxes(along int) (down, across int) { return [3]int{1, 0, 0}[along], [3]int{2, 2, 1}[along] }
 
 func isFinite(value float64) bool { return !math.IsNaN(value) && !math.IsInf(value, 0) }
 

@@ -1,0 +1,36 @@
+package proxtile
+
+import (
+	"github.com/proxtile/proxtile/internal/client"
+	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/job"
+)
+
+// ErrInput matches, through [errors.Is], every error that a change of an option or a file would mend.
+var ErrInput = fault.ErrInput
+
+type (
+	// RunOptions say where a job runs, and with what. The zero value runs it in this process on all cores.
+	//
+	//	Threads int, Memory int64       for each local worker; Memory is in bytes
+	//	Workers int, Executable string  how many worker processes to start, and the proxtile command to start
+	//	Server, Creds string            a cluster's address and the path of its credentials
+	//	Detach bool                     return once the cluster has the job
+	//	DataRoot string                 a folder that the cluster's workers see under the same name
+	//	State string                    the folder in which a local run keeps checkpoints
+	//	CheckpointEvery time.Duration   a minute by default
+	//	Scratch string                  the folder for tiles that exceed Memory
+	//	Kernels string                  an instruction set to use in place of the best one
+	//	HTTP string                     the address of a local run's web page
+	//	Progress func(Status)           called a few times a second
+	//	Notice func(string)             called with each note, choice and warning
+	RunOptions = client.Options
+
+	// A Status is a job's progress: its Iteration and Objective, ProblemsDone of Problems, and the
+	// Fraction of the work that is behind it. Waiting, when set, says what it does instead.
+	Status = job.Status
+
+	// A Report describes a finished job. It has the fields of the JSON report, among them Objective,
+	// Iterations, StopReason, Seconds, History, Warnings, and Settings with all that was chosen.
+	Report = job.Report
+)
