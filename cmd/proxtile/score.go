@@ -21,9 +21,6 @@ func init() { commands = append(commands, scoreCommand) }
 
 type runFunc = func(cmd *cobra.Command, args []string) error
 
-// scoreTables declares the flags for scoring tables of molecules, and returns what scores them.
-var scoreTables func(cmd *cobra.Command, common *scoreFlags) runFunc
-
 type scoreFlags struct {
 	json bool
 	axes string
@@ -44,10 +41,7 @@ uniform windows of 7 pixels a side, with the same range. Times and channels are 
 	cmd.Flags().BoolVar(&f.json, "json", false, "print the scores as JSON")
 	cmd.Flags().StringVar(&f.axes, "axes", "", "the axes of both images, slowest first, such as TYX (default: from each file)")
 	section(cmd, "Flags")
-	tables := f.scoreImages
-	if scoreTables != nil {
-		tables = scoreTables(cmd, &f)
-	}
+	tables := addTableScores(cmd, &f)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		switch {
 		case isTable(args[0]) != isTable(args[1]):

@@ -23,9 +23,6 @@ import (
 
 func init() { commands = append(commands, simulateCommand) }
 
-// simulateKinds holds the constructors of simulate's subcommands.
-var simulateKinds []func() *cobra.Command
-
 const phantomPeak = 200
 
 type simulateFlags struct {
@@ -70,9 +67,7 @@ func simulateCommand() *cobra.Command {
 	flags.StringVar(&f.boundary, "boundary", "reflect", "reflect, periodic, zero, or open: the scene goes on past the field, and a file loses its margin")
 	section(cmd, "Light and camera")
 	f.psf.add(cmd)
-	for _, kind := range simulateKinds {
-		cmd.AddCommand(kind())
-	}
+	cmd.AddCommand(simulateMoleculesCommand())
 	return cmd
 }
 

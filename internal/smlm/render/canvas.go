@@ -1,0 +1,103 @@
+// Package render draws a table of molecules as a super-resolved picture.
+package render
+
+import (
+	"bufio"
+	"context"
+	"encoding/csv"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"strconv"
+
+	"github.com/proxtile/proxtile/internal/smlm/fit"
+)
+
+// A Field is the area to draw and the size of the picture's pixels, all in nm.
+type Field struct{ Width, Height, Pixel float64 }
+
+// Size returns the picture's columns and rows, as floats because a mistyped pixel overflows an int.
+func (f Field) Size() (columns, rows float64) {
+	const rounding = 1e-9
+	return max(math.Ceil(f.Width/f.Pixel-rounding), 1), max(math.Ceil(f.Height/f.Pixel-rounding), 1)
+}
+
+// Within returns the field with pixels large enough, if they are not, to number at most about that many.
+func (f Field) Within(pixels float64) Field {
+	if columns, rows := f.Size(); columns*rows > pixels {
+		needed := math.Sqrt(f.Width * f.Height / pixels)
+		digit := math.Pow(10, math.Floor(math.Log10(needed))-1)
+		f.Pixel = math.Ceil(needed/digit) * digit
+	}
+	return f
+}
+
+// A Canvas holds how many molecules lie in each pixel.
+type Canvas struct {
+	Columns, Rows int
+	Pixel         float64
+	Values        []float32
+	across, down  []float64
+}
+
+// NewCanvas returns an empty picture of the field.
+func NewCanvas(field Field) *Canvas {
+	columns, rows := field.Size()
+	return &Canvas{Columns: int(columns), Rows: int(rows), Pixel: field.Pixel, Values: make([]float32, int(columns)*int(rows))}
+}
+
+// Add draws a molecule as a Gaussian of sum 1. Its position is already off by its uncertainty, so a
+// Gaussian of half that smooths the picture and costs only an eighth of the resolution.
+func (c *Canvas) Add(x, y, uncertainty float64) {
+	sigma := max(uncertainty/2/c.Pixel, 0.4)
+	profile := func(shares []float64, position float64, size int) (int, []float64) {
+		position /= c.Pixel
+		first := int(max(position-4*sigma, 0))
+		for i := first; i < int(min(position+4*sigma+1, float64(size))); i++ {
+			shares = append(shares, fit.Integral(float64(i)+0.5-position, sigma))
+		}
+		return first, shares
+	}
+	var left, top int
+	left, c.across = profile(c.across[:0], x, c.Columns)
+	top, c.down = profile(c.down[:0], y, c.Rows)
+	for row, down := range c.down {
+		for k, across := range c.across {
+			c.Values[(top+row)*c.Columns+left+k] += float32(down * across)
+		}
+	}
+}
+
+// Table draws a table that this program wrote, a row at a time.
+func Table(ctx context.Context, path string, field Field) (*Canvas, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = file.Close() }() // it was only read
+	reader := csv.NewReader(bufio.NewReader(file))
+	reader.ReuseRecord, reader.FieldsPerRecord = true, 9
+	if _, err := reader.Read(); err != nil {
+		return nil, fmt.Errorf("reading %q: %w", path, err)
+	}
+	canvas := NewCanvas(field)
+	for ctx.Err() == nil {
+		record, err := reader.Read()
+		if errors.Is(err, io.EOF) {
+			return canvas, nil
+		}
+		var values [3]float64
+		for k, column := range [...]int{2, 3, 8} {
+			if err == nil {
+				values[k], err = strconv.ParseFloat(record[column], 64)
+			}
+		}
+		if err != nil {
+			return nil, fmt.Errorf("reading %q: %w", path, err)
+		}
+		canvas.Add(values[0], values[1], values[2])
+	}
+	return nil, ctx.Err()
+}
