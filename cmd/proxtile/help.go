@@ -22,7 +22,7 @@ Exit codes:
 `
 
 // commandOrder lists the subcommands as a new user meets them.
-var commandOrder = []string{"demo", "restore", "localize", "info", "convert", "psf", "simulate", "score", "coordinator", "worker", "jobs"}
+var commandOrder = []string{"demo", "restore", "localize", "info", "convert", "psf", "simulate", "score", "coordinator", "worker", "jobs", "creds"}
 
 func init() {
 	cobra.EnableCommandSorting = false
@@ -52,6 +52,7 @@ func rootCommand() *cobra.Command {
 		return slices.Index(commandOrder, a.Name()) - slices.Index(commandOrder, b.Name())
 	})
 	root.AddCommand(subcommands...)
+	addCompletions(root)
 	usage := strings.Replace(root.UsageTemplate(), "Flags:\n{{.LocalFlags.FlagUsages", "{{flagSections .", 1)
 	root.SetUsageTemplate(usage + exitCodes)
 	return root

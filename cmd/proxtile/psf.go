@@ -35,8 +35,9 @@ func psfCommand() *cobra.Command {
   proxtile psf gibson-lanni --like stack.ome.tif --sample-index 1.33 --depth 10um -o psf.tif
   proxtile psf measured.tif --psf-remove-pedestal --psf-recentre -o psf.tif
   proxtile psf beads.tif --beads -o psf.tif`,
-		Args: cobra.ExactArgs(1),
-		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
+		Args:              cobra.ExactArgs(1),
+		ValidArgsFunction: completeWords(psfChoices, true),
+		RunE:              func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
 	}
 	flags := cmd.Flags()
 	flags.StringVarP(&f.output, "output", "o", "", "the `file` to write; without it the PSF is only described")

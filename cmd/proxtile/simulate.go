@@ -46,8 +46,9 @@ func simulateCommand() *cobra.Command {
   proxtile simulate photo.png -o shaken.tif --psf motion:9,30 --noise gaussian:2
   proxtile simulate cells --shape 32,256,256 --voxel 250,100,100nm -o stack.tif \
       --psf born-wolf --na 1.4 --wavelength 520 --immersion oil --gain 2 --offset 100 --read-noise 1.5`,
-		Args: cobra.ExactArgs(1),
-		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
+		Args:              cobra.ExactArgs(1),
+		ValidArgsFunction: completeWords(strings.Join(phantom.Names(), " "), true),
+		RunE:              func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
 	}
 	flags := cmd.Flags()
 	flags.StringVarP(&f.output, "output", "o", "", "the `file` for the blurred and noisy image")

@@ -95,8 +95,26 @@ func (b *builder) distil(stack PSF) (PSF, error) {
 	psf := stack.average(smooth, kept, found, reach, widths)
 	level, _ := psf.pedestal()
 	b.note("took a background of %.4g off the beads", ground+level)
-	return psf.lessPedestal(level), nil
+	return psf.lessPedestal(level).connected(), nil
 }
+
+// connected keeps the light that is joined to the peak. The rest is dust or an uneven ground.
+func (p PSF) connected() PSF {
+	result, box := newPSF(p.Shape), p.box()
+	for pending := [][3]int{p.peak()}; len(pending) > 0; pending = pending[1:] {
+		for n := range 27 {
+			next := plus(pending[0], neighbour(n))
+			if value := p.at(next); value > 0 && result.at(next) == 0 {
+				result.Values[box.Index(next[0], next[1], next[2])] = value
+				pending = append(pending, next)
+			}
+		}
+	}
+	return result
+}
+
+// neighbour returns the nth of the 27 offsets of at most one voxel.
+func neighbour(n int) [3]int { return [3]int{n/9 - 1, n/3%3 - 1, n%3 - 1} }
 
 // fillGaps puts the median of a stack in place of each value that is not finite.
 func (p PSF) fillGaps() {
@@ -174,7 +192,7 @@ func (p PSF) findBeads() (beads []bead) {
 		}
 		here, highest := p.offset(i), true
 		for n := 0; n < 27 && highest; n++ {
-			highest = p.at(plus(here, [3]int{n/9 - 1, n/3%3 - 1, n%3 - 1})) <= value
+			highest = p.at(plus(here, neighbour(n))) <= value
 		}
 		if highest {
 			maxima = append(maxima, bead{peak: here, height: value})
@@ -214,7 +232,7 @@ func (p PSF) chooseBeads(found []bead, widths [3]float64, saturated map[[3]int]b
 			crowded = crowded || i != j && apart(spot.peak, other.peak, widths) < 2.5
 		}
 		for n := range 27 {
-			if saturated[plus(spot.peak, [3]int{n/9 - 1, n/3%3 - 1, n%3 - 1})] {
+			if saturated[plus(spot.peak, neighbour(n))] {
 				clipped++
 			}
 		}

@@ -66,6 +66,16 @@ type profile struct {
 	values []float64
 }
 
+// cubic returns the Catmull-Rom weights of the samples at −1, 0, 1 and 2, for a position from 0 to 1.
+func cubic(t float64) [4]float64 {
+	return [4]float64{
+		t * (t*(2-t) - 1) / 2,
+		(t*t*(3*t-5) + 2) / 2,
+		t * (t*(4-3*t) + 1) / 2,
+		t * t * (t - 1) / 2,
+	}
+}
+
 func (p profile) at(radius float64) float64 {
 	position := radius / p.step
 	i := int(position)

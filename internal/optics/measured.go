@@ -157,7 +157,8 @@ func (p PSF) band(indices []int, from, to float64) (values []float64) {
 func (p PSF) pedestal() (level float64, flat bool) {
 	indices := p.outwards()
 	level = median(p.band(indices, 0.88, 1))
-	return level, len(indices) >= 25 && median(p.band(indices, 0.55, 0.75)) < 1.3*level
+	fall := median(p.band(indices, 0.55, 0.75)) - level
+	return level, len(indices) >= 25 && fall < min(0.3*level, 0.05*(floats.Max(p.Values)-level))
 }
 
 // lessPedestal takes a level off. Clipping alone would leave the upper half of the noise as a new
@@ -213,7 +214,7 @@ func (b *builder) matchVoxel(psf PSF, voxel [3]float64) (PSF, error) {
 		}
 	}
 	for i, value := range psf.Values {
-		psf.Values[i] = max(value, 0) // a cubic overshoots beside a steep flank
+		psf.Values[i] = max(value, 0) // interpolation overshoots beside a steep flank
 	}
 	b.note("resampled the PSF from voxels of %s nm to the image's %s nm, and so from %s to %s values", SizesText(from), SizesText(b.Voxel), ShapeText(before), ShapeText(psf.Shape))
 	return psf, nil

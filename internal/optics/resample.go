@@ -2,22 +2,19 @@ package optics
 
 import "math"
 
-// cubic returns the Catmull-Rom weights of the samples at −1, 0, 1 and 2, for a position from 0 to 1.
-func cubic(t float64) [4]float64 {
-	return [4]float64{
-		t * (t*(2-t) - 1) / 2,
-		(t*t*(3*t-5) + 2) / 2,
-		t * (t*(4-3*t) + 1) / 2,
-		t * t * (t - 1) / 2,
-	}
-}
-
-// interpolate reads a line at any position. Past its ends the line keeps its last values.
+// interpolate reads a line at any position, by the polynomial through six samples: a cubic would
+// blunt a peak that is only a few samples wide. Past its ends the line keeps its last values.
 func interpolate(line []float64, position float64) (value float64) {
 	position = max(0, min(position, float64(len(line)-1)))
 	whole := int(position)
-	for i, weight := range cubic(position - float64(whole)) {
-		value += weight * line[max(0, min(whole+i-1, len(line)-1))]
+	for i := whole - 2; i <= whole+3; i++ {
+		weight := 1.0
+		for j := whole - 2; j <= whole+3; j++ {
+			if j != i {
+				weight *= (position - float64(j)) / float64(i-j)
+			}
+		}
+		value += weight * line[max(0, min(i, len(line)-1))]
 	}
 	return value
 }
