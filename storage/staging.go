@@ -5,19 +5,17 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"hash/crc32"
 	"io/fs"
 	"os"
 	"path/filepath"
-	"runtime"
 	"strings"
-	"syscall"
 
 	"github.com/proxtile/proxtile/internal/bucket"
 	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/leftover"
 )
 
-const stagingSuffix = ".partial"
+const stagingSuffix = leftover.Suffix
 
 // A staging is the hidden file or folder, beside an output, that holds it until it is whole.
 type staging struct {
@@ -43,8 +41,8 @@ func stage(ctx context.Context, path string, folder bool, options CreateOptions)
 		return nil, err
 	}
 	parent := filepath.Dir(final)
-	sweep(parent)
-	owner := fmt.Sprint(stagingPrefix(), os.Getpid())
+	leftover.Sweep(parent)
+	owner := leftover.Owner()
 	if options.Lasting {
 		owner = ".proxtile-job"
 	}
@@ -113,7 +111,7 @@ func (s *staging) publish(ctx context.Context) (err error) {
 		err = s.replace()
 	}
 	if err != nil {
-		kept := strings.TrimSuffix(s.temporary, stagingSuffix) + ".whole" // a name that sweep spares
+		kept := strings.TrimSuffix(s.temporary, stagingSuffix) + ".whole" // a name that a sweep spares
 		if os.Rename(s.temporary, kept) != nil {
 			kept = s.temporary
 		}
@@ -151,37 +149,4 @@ func checkStaged(path string) error {
 	}
 	_, err := os.Stat(path)
 	return err
-}
-
-// stagingPrefix starts the temporary names of all processes whose ids this one can look up.
-func stagingPrefix() string {
-	host, _ := os.Hostname()
-	container, _ := os.Readlink("/proc/self/ns/pid")
-	return fmt.Sprintf(".proxtile-%08x-", crc32.ChecksumIEEE([]byte(host+container)))
-}
-
-// sweep removes the unfinished outputs that killed processes of this machine left in a folder.
-func sweep(folder string) {
-	entries, _ := os.ReadDir(folder)
-	prefix := stagingPrefix()
-	for _, entry := range entries {
-		rest, ours := strings.CutPrefix(entry.Name(), prefix)
-		if !ours || !strings.HasSuffix(rest, stagingSuffix) {
-			continue
-		}
-		var pid int
-		if _, err := fmt.Sscanf(rest, "%d-", &pid); err == nil && hasEnded(pid) {
-			_ = os.RemoveAll(filepath.Join(folder, entry.Name())) // only tidying
-		}
-	}
-}
-
-func hasEnded(pid int) bool {
-	process, err := os.FindProcess(pid)
-	if err != nil {
-		const windowsNoSuchProcess = syscall.Errno(87)
-		return runtime.GOOS == "windows" && errors.Is(err, windowsNoSuchProcess)
-	}
-	defer func() { _ = process.Release() }()
-	return errors.Is(process.Signal(syscall.Signal(0)), os.ErrProcessDone)
 }
