@@ -16,6 +16,9 @@ import (
 	"github.com/proxtile/proxtile/storage/internal/unpack"
 )
 
+// largestTile is in pixels, each of which takes up to 32 bytes while its tile is decoded.
+const largestTile = 1 << 26
+
 // tiles is a compressed image: a binary table with a row for each tile, and a heap of their bytes.
 type tiles struct {
 	in   *raster.Input
@@ -94,7 +97,7 @@ func openTiles(in *raster.Input, source io.ReaderAt, table unit, info raster.Inf
 		return nil, cards.err
 	case needed != rows || t.columns["COMPRESSED_DATA"].pointer == "":
 		return nil, raster.Damaged("its table of %d rows does not hold its %d tiles", rows, needed)
-	case samples > raster.MaxChunkBytes/8:
+	case samples > largestTile:
 		return nil, raster.Unsupported("it has compressed tiles of %d pixels", samples)
 	}
 	return t, nil

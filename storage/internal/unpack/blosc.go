@@ -44,7 +44,7 @@ func Blosc(packed []byte, limit int) ([]byte, error) {
 		return packed[bloscHeaderLength:packedLength], nil
 	}
 	blocks := (length + blockLength - 1) / blockLength
-	if bloscHeaderLength+4*blocks > packedLength {
+	if bloscHeaderLength+4*blocks > packedLength || length > densest*packedLength {
 		return nil, errDamaged
 	}
 	out, shuffled := make([]byte, length), make([]byte, min(blockLength, length))

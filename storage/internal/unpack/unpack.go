@@ -21,6 +21,9 @@ var (
 	errDamaged = errors.New("its compressed data are cut short or damaged")
 )
 
+// densest is the most that one byte stands for in any codec here: Zstandard can put 128 KiB into four.
+const densest = 1 << 15
+
 // A Func decompresses packed into at most limit bytes.
 type Func func(packed []byte, limit int) ([]byte, error)
 
@@ -72,7 +75,6 @@ func Zstd(packed []byte, limit int) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	const densest = 1 << 15 // a block of four bytes stands for at most 128 KiB
 	out, err := decoder.DecodeAll(packed, make([]byte, 0, min(limit, densest*len(packed))))
 	switch {
 	case errors.Is(err, zstd.ErrDecoderSizeExceeded):
