@@ -1,0 +1,117 @@
+//go:build linux
+
+package check
+
+import (
+	"crypto/rand"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+)
+
+const slurmConfig = `ClusterName=test
+SlurmctldHost=%[2]s(127.0.0.1)
+SlurmUser=root
+AuthInfo=socket=%[1]s/munge.socket,cred_expire=5
+StateSaveLocation=%[1]s/state
+SlurmdSpoolDir=%[1]s/spool
+SlurmctldPidFile=%[1]s/slurmctld.pid
+SlurmdPidFile=%[1]s/slurmd.pid
+CommunicationParameters=NoInAddrAny
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+MpiDefault=none
+MailProg=/bin/true
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SchedulerParameters=sched_interval=1,batch_sched_delay=0
+SlurmdParameters=config_overrides
+KillWait=10
+NodeName=%[2]s NodeAddr=127.0.0.1 CPUs=2
+PartitionName=all Nodes=ALL Default=YES State=UP
+`
+
+// startSlurm starts a one-node Slurm in a namespace that has only loopback. It returns what turns a
+// command into one that uses it.
+func startSlurm(t *testing.T) func(command ...string) []string {
+	t.Helper()
+	folder, host := t.TempDir(), namespace(t, "slurm")
+	// Slurm looks its node up with AI_ADDRCONFIG, which needs an address other than 127.0.0.1.
+	run(t, "ip", "-n", host, "address", "add", "127.0.0.2/8", "dev", "lo")
+	node, _, _ := strings.Cut(must(os.Hostname()), ".")
+	config := filepath.Join(folder, "slurm.conf")
+	succeed(t, os.WriteFile(config, fmt.Appendf(nil, slurmConfig, folder, node), 0o644))
+	succeed(t, os.WriteFile(folder+"/munge.key", []byte(rand.Text()+rand.Text()), 0o600))
+	succeed(t, os.Mkdir(folder+"/spool", 0o755))
+	slurm := func(command ...string) []string {
+		return inside(host, append([]string{"env", "SLURM_CONF=" + config}, command...)...)
+	}
+	// munged wants every folder above its socket to be open to all users.
+	succeed(t, os.Chmod(folder, 0o755))
+	succeed(t, os.Chmod(filepath.Dir(folder), 0o755))
+	start(t, "munged", "munged", "--foreground", "--socket", folder+"/munge.socket", "--key-file", folder+"/munge.key",
+		"--pid-file", folder+"/munge.pid", "--seed-file", folder+"/munge.seed")
+	eventually(t, "munged listens", func() bool { _, err := os.Stat(folder + "/munge.socket"); return err == nil })
+	start(t, "slurmctld", slurm("slurmctld", "-D")...)
+	start(t, "slurmd", slurm("slurmd", "-D")...)
+	eventually(t, "the node is idle", func() bool { return output(slurm("sinfo", "--noheader", "--format=%T")) == "idle" })
+	return slurm
+}
+
+func output(command []string) string {
+	out, _ := exec.Command(command[0], command[1:]...).Output() // a failure reads as no output
+	return strings.TrimSpace(string(out))
+}
+
+func TestSlurmResumesAfterARequeue(t *testing.T) {
+	binary := need(t, "munged", "slurmctld", "slurmd", "sbatch")
+	slurm := startSlurm(t)
+	flags := append(slices.Clone(job), "--tile", "256", "--max-iter", "600", "--checkpoint-every", "1s")
+	p := newProblem(t, binary, "1024", flags)
+	log := p.path("slurm.log")
+	id := run(t, slices.Concat(
+		slurm("PROXTILE="+binary, "PROXTILE_HOST=127.0.0.1", "sbatch", "--parsable", "--chdir", p.folder, "--output", log),
+		[]string{"--ntasks-per-node=2", "--cpus-per-task=1", must(filepath.Abs("../slurm/restore.sbatch"))}, p.arguments("out", flags))...)
+	id = strings.TrimSpace(id)
+	state := func() string { return output(slurm("squeue", "--noheader", "--states=all", "--format=%T", "--job", id)) }
+	t.Cleanup(func() {
+		output(slurm("scancel", id))
+		eventually(t, "the job has ended", func() bool { return state() != "RUNNING" && state() != "COMPLETING" })
+		if text, err := os.ReadFile(log); t.Failed() && err == nil {
+			t.Logf("%s", text)
+		}
+	})
+
+	folder := p.path("proxtile-" + id)
+	list := slurm(binary, "jobs", "list", "--json", "--server", "127.0.0.1:20002", "--creds", folder+"/cluster.creds")
+	eventually(t, "a checkpoint is kept", func() bool {
+		if now := state(); now == "FAILED" || now == "COMPLETED" {
+			t.Fatal("before the requeue, the job is", now)
+		}
+		return hasCheckpoint(output(list))
+	})
+	// This is the signal that Slurm sends before the time limit.
+	run(t, slurm("scancel", "--batch", "--signal=USR1", id)...)
+	eventually(t, "the job is queued again", func() bool { return state() == "PENDING" })
+	eventually(t, "the job ends", func() bool {
+		output(slurm("scontrol", "update", "JobId="+id, "StartTime=now")) // Slurm would hold it for a while
+		return state() == "COMPLETED" || state() == "FAILED"
+	})
+	if state() != "COMPLETED" {
+		t.Fatal("the job failed")
+	}
+	r := p.verify(t, "out")
+	t.Logf("%+v", r)
+	if r.ResumedFrom == 0 || r.Workers != 2 {
+		t.Error("the job did not go on from a checkpoint on two workers")
+	}
+	if _, err := os.Stat(folder); err == nil {
+		t.Error("the state is left behind")
+	}
+}
+
+func hasCheckpoint(list string) bool { return strings.Contains(list, "checkpoint") }
