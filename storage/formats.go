@@ -26,6 +26,7 @@ var formats = []raster.Format{
 	png.Format,
 	jpeg.Format,
 	zarr.Format,
+	zarr.ZipFormat,
 	frames.Format,
 	vendorFormat("Zeiss CZI", ".czi", func(head []byte) bool { return bytes.HasPrefix(head, []byte("ZISRAWFILE")) }),
 	vendorFormat("Nikon ND2", ".nd2", func(head []byte) bool { return bytes.HasPrefix(head, []byte{0xda, 0xce, 0xbe, 0x0a}) }),

@@ -2,6 +2,7 @@ package storage
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"io/fs"
 	"os"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/proxtile/proxtile/internal/bucket"
 	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/storage/internal/place"
 )
 
 // zarrRoots are the files that make a folder a Zarr. Without one, no reader takes it for an image.
@@ -39,11 +41,16 @@ func prepareUpload(ctx context.Context, address string, folder, overwrite bool) 
 	if _, err := u.existing(ctx); err != nil {
 		return nil, err
 	}
-	const probe = ".proxtile-probe"
-	if err := store.Put(ctx, probe, nil); err != nil {
+	parent, _ := place.Split(address)
+	beside, err := bucket.Open(ctx, parent)
+	if err != nil {
 		return nil, err
 	}
-	_ = store.Delete(ctx, probe) // keys that may only add objects still serve
+	probe := ".proxtile-probe-" + rand.Text()[:8]
+	if err := beside.Put(ctx, probe, nil); err != nil {
+		return nil, err
+	}
+	_ = beside.Delete(ctx, probe) // keys that may only add objects still serve
 	return u, nil
 }
 

@@ -34,8 +34,14 @@ func voxel(h header) (size [3]float64) {
 	return size
 }
 
-// withScale states the voxel size as linear coordinates, unless the header has coordinates already.
+// withScale states the voxel size as linear coordinates, unless the header has others.
 func withScale(h header, axes string, size [3]float64) header {
+	for i, stated := range voxel(h) {
+		if step := numbered("CDELT", 3-i); stated > 0 && size[i] > 0 && stated != size[i] {
+			old := h.number(step, 0)
+			h = h.set(step, math.Copysign(raster.Tidy(math.Abs(old)*size[i]/stated), old))
+		}
+	}
 	if slices.ContainsFunc(h, func(card string) bool { return coordinates.MatchString(keyword(card)) }) {
 		return h
 	}

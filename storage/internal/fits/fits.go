@@ -5,6 +5,7 @@ package fits
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/binary"
 	"fmt"
@@ -105,8 +106,11 @@ func open(ctx context.Context, in *raster.Input) (raster.Reader, error) {
 	if err := r.chooseType(ctx); err != nil {
 		return nil, err
 	}
-	r.info.SeriesCount, r.info.Header, r.info.Voxel = found.images, carried(image.header, found.primary, sizes), voxel(image.header)
+	r.info.SeriesCount, r.info.Header = found.images, carried(image.header, found.primary, sizes)
 	ours.Apply(&r.info)
+	for i, stated := range voxel(image.header) { // other programs edit the cards and not the record
+		r.info.Voxel[i] = cmp.Or(stated, r.info.Voxel[i])
+	}
 	if found.laterDamage != nil {
 		r.info.Warnings = append(r.info.Warnings, fmt.Sprintf("%s is damaged after the image that is read, and may lack further series; copy it again if you need those", in.Path))
 	}

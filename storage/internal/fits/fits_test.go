@@ -114,6 +114,15 @@ func TestAnOutputInheritsWhatStaysTrue(t *testing.T) {
 	p.Expect(t, imagetest.File(t, "b.fits", []byte(written)))
 }
 
+func TestAChangedVoxelSizeReachesTheCards(t *testing.T) {
+	path := imagetest.File(t, "a.fits", unit(rowOfThree+"BITPIX=8 CDELT1=-2 CUNIT1='um' CDELT2=0.003 CUNIT2='mm'", []byte{1, 2, 3}))
+	p := imagetest.Load(t, path, storage.OpenOptions{Voxel: [3]float64{0, 0, 500}})
+	written := p.Bytes(t, ".fits")
+	if got := p.Expect(t, imagetest.File(t, "b.fits", written)); got.Voxel != [3]float64{0, 3000, 500} || !bytes.Contains(written, []byte(cards("CDELT1=-0.5")[0])) {
+		t.Error(got.Voxel, got.Header)
+	}
+}
+
 func TestReframeKeepsWorldCoordinates(t *testing.T) {
 	// A cube whose third axis was named T: fine pixel 1 of the part is centred on 10.75 in X and 4.75 in Y.
 	info := storage.Info{Shape: [5]int{9, 1, 1, 30, 40}, Header: cards("NAXIS=3 NAXIS1=40 NAXIS2=30 NAXIS3=9 CRPIX1=20.75 CRPIX2=4.75 CTYPE3='TIME' " +

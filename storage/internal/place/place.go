@@ -37,50 +37,67 @@ func Split(path string) (folder, name string) {
 	return path[:slash] + options, path[slash+1:]
 }
 
-// A Folder is the files below a path, named by keys with slashes.
-type Folder struct {
-	path   string
-	remote *bucket.Bucket
+// A Folder is the files below a path, named by keys with slashes. The error for a file that is not
+// there matches fs.ErrNotExist.
+type Folder interface {
+	// Range returns length bytes of a file from offset, or fewer where it ends.
+	Range(ctx context.Context, key string, offset, length int64) ([]byte, error)
+	Size(ctx context.Context, key string) (int64, error)
+	// Children returns the names of the files and of the folders directly inside a key.
+	Children(ctx context.Context, key string) (files, folders []string, err error)
+	// IsRemote reports whether each read is a round trip.
+	IsRemote() bool
 }
 
 // OpenFolder does not check that the folder exists.
-func OpenFolder(ctx context.Context, path string) (folder Folder, err error) {
-	folder.path = path
-	if bucket.IsURL(path) {
-		folder.remote, err = bucket.Open(ctx, path)
+func OpenFolder(ctx context.Context, path string) (Folder, error) {
+	if !bucket.IsURL(path) {
+		return localFolder(path), nil
 	}
-	return folder, err
+	store, err := bucket.Open(ctx, path)
+	return remoteFolder{store}, err
 }
 
-// Path returns where a key lies.
-func (f Folder) Path(key string) string { return Join(f.path, key) }
+type remoteFolder struct{ *bucket.Bucket }
 
-// IsRemote reports whether each read is a round trip.
-func (f Folder) IsRemote() bool { return f.remote != nil }
+func (remoteFolder) IsRemote() bool { return true }
 
-// Range returns length bytes of a file from offset, or fewer where it ends, and the file's size. The
-// error matches fs.ErrNotExist when there is no such file.
-func (f Folder) Range(ctx context.Context, key string, offset, length int64) (data []byte, size int64, err error) {
-	if f.remote != nil {
-		return f.remote.Range(ctx, key, offset, length)
+func (f remoteFolder) Range(ctx context.Context, key string, offset, length int64) ([]byte, error) {
+	data, _, err := f.Bucket.Range(ctx, key, offset, length)
+	return data, err
+}
+
+func (f remoteFolder) Children(ctx context.Context, key string) (files, folders []string, err error) {
+	entries, err := f.Bucket.Children(ctx, key)
+	for _, entry := range entries {
+		if name := entry.Key[strings.LastIndexByte(entry.Key, '/')+1:]; entry.IsFolder {
+			folders = append(folders, name)
+		} else {
+			files = append(files, name)
+		}
 	}
-	if size, err = f.Size(ctx, key); err != nil {
-		return nil, 0, err
-	}
-	file, err := os.Open(f.Path(key))
+	return files, folders, err
+}
+
+type localFolder string
+
+func (localFolder) IsRemote() bool { return false }
+
+func (f localFolder) Range(ctx context.Context, key string, offset, length int64) ([]byte, error) {
+	size, err := f.Size(ctx, key)
 	if err != nil {
-		return nil, 0, explain(err)
+		return nil, err
 	}
-	data = make([]byte, max(min(length, size-offset), 0))
-	return data, size, errors.Join(raster.ReadFull(file, data, offset), file.Close())
+	file, err := os.Open(Join(string(f), key))
+	if err != nil {
+		return nil, explain(err)
+	}
+	data := make([]byte, max(min(length, size-offset), 0))
+	return data, errors.Join(raster.ReadFull(file, data, offset), file.Close())
 }
 
-// Size returns a file's length. The error matches fs.ErrNotExist when there is no such file.
-func (f Folder) Size(ctx context.Context, key string) (int64, error) {
-	if f.remote != nil {
-		return f.remote.Size(ctx, key)
-	}
-	stat, err := os.Stat(f.Path(key))
+func (f localFolder) Size(_ context.Context, key string) (int64, error) {
+	stat, err := os.Stat(Join(string(f), key))
 	if err != nil {
 		return 0, explain(err)
 	}
@@ -90,25 +107,14 @@ func (f Folder) Size(ctx context.Context, key string) (int64, error) {
 	return stat.Size(), nil
 }
 
-// Children returns the names of the files and of the folders directly inside a key.
-func (f Folder) Children(ctx context.Context, key string) (files, folders []string, err error) {
-	add := func(name string, isFolder bool) {
-		if isFolder {
-			folders = append(folders, name)
-		} else {
-			files = append(files, name)
-		}
-	}
-	if f.remote != nil {
-		entries, err := f.remote.Children(ctx, key)
-		for _, entry := range entries {
-			add(entry.Key[strings.LastIndexByte(entry.Key, '/')+1:], entry.IsFolder)
-		}
-		return files, folders, err
-	}
-	entries, err := os.ReadDir(f.Path(key))
+func (f localFolder) Children(_ context.Context, key string) (files, folders []string, err error) {
+	entries, err := os.ReadDir(Join(string(f), key))
 	for _, entry := range entries {
-		add(entry.Name(), entry.IsDir())
+		if entry.IsDir() {
+			folders = append(folders, entry.Name())
+		} else {
+			files = append(files, entry.Name())
+		}
 	}
 	return files, folders, explain(err)
 }

@@ -88,12 +88,12 @@ func lenient(err error) error {
 var stringOrNonFinite = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|NaN|-?Infinity`)
 
 func readJSON(ctx context.Context, store place.Folder, key string, into any) error {
-	text, size, err := store.Range(ctx, key, 0, longestDocument)
+	text, err := store.Range(ctx, key, 0, longestDocument+1)
 	if err != nil {
 		return err
 	}
-	if size > longestDocument {
-		return raster.Unsupported("its %s has %d bytes", key, size)
+	if len(text) > longestDocument {
+		return raster.Unsupported("its %s has more than %d bytes", key, longestDocument)
 	}
 	text = []byte(raster.Text(bytes.TrimPrefix(text, []byte("\ufeff"))))
 	if !json.Valid(text) {

@@ -2,12 +2,15 @@ package zarr
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
 	"slices"
 	"strings"
 
+	"github.com/proxtile/proxtile/storage/internal/place"
 	"github.com/proxtile/proxtile/storage/internal/raster"
 	"github.com/proxtile/proxtile/storage/internal/record"
+	"github.com/proxtile/proxtile/storage/internal/tiff"
 )
 
 // attributes are those of a group or an array that say what an image is.
@@ -194,5 +197,25 @@ func (a *array) describe(info *raster.Info, found series, axes []axis) {
 		for c := range min(len(known.Channels), len(info.Channels)) {
 			info.Channels[c].Name = known.Channels[c].Name
 		}
+	}
+}
+
+// addInstrument takes the objective and the wavelengths from the OME-XML that bioformats2raw keeps
+// beside the images. The pixels do not depend on it, so it may be missing or broken.
+func addInstrument(ctx context.Context, store place.Folder, series int, info *raster.Info) {
+	text, _ := store.Range(ctx, "OME/METADATA.ome.xml", 0, raster.MaxMetadataBytes)
+	described := tiff.DescribeOME(text, series)
+	if described.Shape != info.Shape {
+		return
+	}
+	info.Optics = described.Optics
+	if len(described.Channels) == info.Shape[raster.C] {
+		for c := range min(len(info.Channels), len(described.Channels)) {
+			described.Channels[c].Name = cmp.Or(info.Channels[c].Name, described.Channels[c].Name)
+		}
+		info.Channels = described.Channels
+	}
+	if info.Voxel == [3]float64{} {
+		info.Voxel = described.Voxel
 	}
 }

@@ -69,8 +69,7 @@ func (a *array) file(key string) blob {
 		id:   blobID{array: a, file: key, layout: a.chunks},
 		size: func(ctx context.Context) (int64, error) { return a.store.Size(ctx, key) },
 		read: func(ctx context.Context, offset, length int64) ([]byte, error) {
-			data, _, err := a.store.Range(ctx, key, offset, length)
-			return data, err
+			return a.store.Range(ctx, key, offset, length)
 		},
 	}
 }

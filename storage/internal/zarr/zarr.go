@@ -2,6 +2,7 @@
 package zarr
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -27,6 +28,9 @@ var Format = raster.Format{
 	Shared:   true,
 }
 
+// ZipFormat is the row for a Zarr in a zip archive, which is only read.
+var ZipFormat = raster.Format{Name: "Zarr", Suffixes: []string{".zarr.zip", ".ozx"}, Open: open}
+
 const (
 	deepestGroup = 8
 	mostNodes    = 50_000
@@ -42,7 +46,10 @@ func storeOf(ctx context.Context, in *raster.Input) (place.Folder, error) {
 	if folder, name := place.Split(in.Path); slices.Contains(metadataFiles, name) {
 		return place.OpenFolder(ctx, folder)
 	}
-	return place.Folder{}, fault.Input("it is a file, and a Zarr is a folder: unpack it if it is an archive, and name the folder")
+	if bytes.HasPrefix(in.Head, []byte("PK\x03\x04")) {
+		return place.OpenArchive(in, metadataFiles)
+	}
+	return nil, fault.Input("it is a file but no zip archive, and a Zarr is a folder: unpack it, and name the folder")
 }
 
 func sniff(ctx context.Context, in *raster.Input) bool {
@@ -67,11 +74,11 @@ func open(ctx context.Context, in *raster.Input) (raster.Reader, error) {
 		return nil, err
 	}
 	all := catalogue{store: store}
-	if err := all.visit(ctx, ""); err != nil {
+	if err := all.visit(ctx, ""); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
 	if len(all.series) == 0 {
-		return nil, fault.Input("it is a Zarr group with no image in it: name the folder of an array or of an OME-Zarr image")
+		return nil, fault.Input("it is a group or an archive with no image in it: name the folder of an array or of an OME-Zarr image")
 	}
 	if err := raster.CheckSeries(in.Series, len(all.series)); err != nil {
 		return nil, err
@@ -96,6 +103,9 @@ func open(ctx context.Context, in *raster.Input) (raster.Reader, error) {
 	}
 	if a.describe(&r.info, found, axes); found.scales != nil {
 		r.info.Format = "OME-Zarr"
+	}
+	if all.converted {
+		addInstrument(ctx, store, in.Series, &r.info)
 	}
 	if !store.IsRemote() && a.lacksChunks(ctx) {
 		r.info.Warnings = append(r.info.Warnings, fmt.Sprintf("%s has no chunks, so every pixel is %v; copy it again if that is not meant", in.Path, a.fill))
@@ -123,6 +133,8 @@ type catalogue struct {
 	store   place.Folder
 	series  []series
 	visited int
+	// converted is set when the root is the output of bioformats2raw.
+	converted bool
 }
 
 // inside joins a key and a path from the metadata, which must not lead out of the store.
@@ -147,6 +159,7 @@ func (c *catalogue) visit(ctx context.Context, key string) error {
 		return errors.Join(err, ctx.Err())
 	}
 	ome := node.Attributes.ome()
+	c.converted = c.converted || key == "" && ome.Layout > 0
 	switch {
 	case node.NodeType == "array":
 		if key == "" || len(node.Shape) >= 2 { // the others are coordinates and tables
@@ -187,7 +200,7 @@ func (c *catalogue) addImages(key string, group *attributes) error {
 	return nil
 }
 
-// members takes a group's members from its metadata where it can, since public stores often forbid listing.
+// members takes a group's members from its metadata where it can, since those give the order of the series.
 func (c *catalogue) members(ctx context.Context, key string, ome *omeAttributes) (names []string, err error) {
 	for _, listed := range slices.Concat(ome.Plate.Wells, ome.Well.Images) {
 		names = append(names, listed.Path)

@@ -1,6 +1,8 @@
 package zarr_test
 
 import (
+	"archive/zip"
+	"bytes"
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
@@ -108,6 +110,45 @@ func TestSeries(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestTheInstrumentComesFromOMEXML(t *testing.T) {
+	root := files{
+		".zattrs": `{"bioformats2raw.layout":3}`, "0/.zattrs": multiscales(""), "0/0/.zarray": version2("1,2", "1,2", ""),
+		"OME/METADATA.ome.xml": `<OME><Instrument><Objective ID="o" LensNA="1.4"/></Instrument><Image><Pixels SizeT="1" SizeC="1" SizeZ="1" SizeY="1" SizeX="2">
+			<Channel Name="GFP" EmissionWavelength="510"/></Pixels></Image></OME>`,
+	}.put(t)
+	if got := imagetest.Load(t, root, storage.OpenOptions{}); got.Optics.NA != 1.4 || !slices.Equal(got.Channels, []storage.Channel{{Name: "GFP", Emission: 510}}) {
+		t.Errorf("%+v", got.Info)
+	}
+}
+
+func (all files) zipped(t testing.TB, folder string, method uint16) []byte {
+	var data bytes.Buffer
+	archive := zip.NewWriter(&data)
+	for name, content := range all {
+		member, err := archive.CreateHeader(&zip.FileHeader{Name: folder + name, Method: method})
+		imagetest.Must(t, err)
+		_, err = member.Write([]byte(content))
+		imagetest.Must(t, err)
+	}
+	imagetest.Must(t, archive.Close())
+	return data.Bytes()
+}
+
+var groupOfShards = files{".zgroup": "{}", "a/zarr.json": version3("2,3", "2,3", sharded, ""), "a/c/0/0": shard("\x04\x05\x06\x01\x02\x03", 3, 3, 0, 3)}
+
+func TestZipArchives(t *testing.T) {
+	want := imagetest.Picture{Info: storage.Info{Shape: [5]int{1, 1, 1, 2, 3}, Type: storage.Uint8}, Values: []float64{1, 2, 3, 4, 5, 6}}
+	want.Expect(t, imagetest.File(t, "a.ozx", groupOfShards.zipped(t, "", zip.Store)))
+	want.Expect(t, imagetest.File(t, "a.zip", groupOfShards.zipped(t, "copy/a.zarr/", zip.Deflate)))
+	plain := files{".zarray": version2("1,5", "1,5", ""), "0.0": "hello"}.zipped(t, "", zip.Store)
+	imagetest.Refused(t, imagetest.File(t, "a.zip", bytes.Replace(plain, []byte("hello"), []byte("jello"), 1)), "checksum")
+	imagetest.Refused(t, imagetest.File(t, "a.zarr.zip", plain[:len(plain)-30]), "damaged")
+}
+
+func FuzzArchive(f *testing.F) {
+	imagetest.FuzzFile(f, ".ozx", groupOfShards.zipped(f, "", zip.Store), groupOfShards.zipped(f, "a/", zip.Deflate))
 }
 
 func TestAnArrayWithoutChunksGetsAWarning(t *testing.T) {
