@@ -170,6 +170,13 @@ def test_picks_a_series_and_skips_pyramid_levels(proxtile, path, kind):
     assert "from 0 to 1" in proxtile.run("info", path, "--series", 2, code=2).stderr
 
 
+def test_planes_stored_as_colours_can_be_named_z(proxtile, path):
+    data = noise((3, 8, 9), "float32")
+    tifffile.imwrite(path, data, photometric="rgb", planarconfig="separate")
+    assert "--axes" in proxtile.run("info", path).stderr
+    assert_array_equal(proxtile.read(path, "--axes", "ZYX"), tczyx(data, "ZYX"))
+
+
 def test_appended_frames_are_a_stack(proxtile, path):
     data = noise((5, 8, 9))
     for frame in data:

@@ -117,7 +117,8 @@ func shapedSeries(ctx context.Context, files *fileSet, first *directory, index i
 	}
 	if axes, guessed := array.stackAxes(); axes != nil {
 		s.arrange(axes...)
-		s.info.AxesGuessed = guessed
+		// Unasked, tifffile stores a stack of three or four planes as the colours of one.
+		s.info.AxesGuessed = guessed || s.model.planar && array.Axes == ""
 	} else {
 		s.arrangeAsStack()
 	}
