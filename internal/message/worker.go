@@ -107,8 +107,9 @@ type Delivered struct {
 	Timing  job.Timing
 }
 
-// Publishing names a job whose tasks are all done.
+// Publishing names a job whose tasks are all done, or with Discard one whose output is not wanted.
 type Publishing struct {
-	Epoch  Epoch
-	Upload string
+	Discard bool
+	Epoch   Epoch
+	Upload  string
 }

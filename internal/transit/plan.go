@@ -40,6 +40,8 @@ type Plan struct {
 	Output  Way
 	Ticket  []byte
 	Publish bool
+	// Replaces is the Stamp of the file that such an output will replace.
+	Replaces string
 	// Paths are the files that workers must reach.
 	Paths []string
 

@@ -1,6 +1,7 @@
 package control
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/proxtile/proxtile/internal/fault"
 	"github.com/proxtile/proxtile/internal/job"
+	"github.com/proxtile/proxtile/internal/message"
 	"github.com/proxtile/proxtile/internal/transit"
 )
 
@@ -145,6 +147,9 @@ func (l *leader) end(e *entry, state job.State, cause error) {
 	if state == job.Cancelled {
 		l.forgetTasks(e)
 	}
+	if state != job.Done && e.plan != nil && e.plan.Publish {
+		l.discardOutput(e)
+	}
 	e.plan, e.pending, e.uploads = nil, nil, nil
 	l.setState(e, state)
 	signal(l.untidy)
@@ -163,4 +168,24 @@ func (l *leader) remove(e *entry) {
 	delete(l.jobs, e.ID)
 	l.save(jobKey(e.ID), nil)
 	signal(l.untidy)
+}
+
+// discardOutput asks a worker to remove the unfinished output on the shared file system.
+func (l *leader) discardOutput(e *entry) {
+	for _, m := range l.members {
+		if !m.Leaving && transit.Covers(m.Roots, e.plan.Paths) {
+			request, attempts := message.Publishing{Discard: true, Epoch: l.newEpoch(), Upload: e.Upload}, slices.Clone(e.attempts)
+			l.running.Go(func() {
+				for _, a := range attempts {
+					<-a.ended
+				}
+				ctx, cancel := context.WithTimeout(l.ctx, time.Minute)
+				defer cancel()
+				if _, err := message.Publish.Call(ctx, l.Node, m.ID, request); err != nil {
+					l.Log.Warn("cannot remove the unfinished output", "job", e.ID, "error", err)
+				}
+			})
+			return
+		}
+	}
 }

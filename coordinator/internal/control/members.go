@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/proxtile/proxtile/internal/message"
+	"github.com/proxtile/proxtile/internal/parts"
 )
 
 // Silence is counted in the leader's own ticks, not by the clock, so a leader that was itself held
@@ -45,8 +46,7 @@ func (l *leader) heartbeat(_ context.Context, beat message.Beat) (message.Echo, 
 		return message.Echo{Term: l.term, Stale: beat.Sessions, Released: true}, nil
 	}
 	if m == nil {
-		const mostThreads, mostMemory = 1 << 16, 1 << 50
-		if !message.ValidID(worker.ID) || worker.Threads < 1 || worker.Threads > mostThreads || worker.Memory < 1 || worker.Memory > mostMemory || len(worker.Kernels) == 0 {
+		if !message.ValidID(worker.ID) || parts.CheckResources(worker.Threads, worker.Memory) != nil || len(worker.Kernels) == 0 {
 			return echo, errors.New("a worker needs an id, threads, memory and kernels to join")
 		}
 		worker.Busy = 0

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/dustin/go-humanize"
@@ -140,15 +141,23 @@ func (l *leader) able(e *entry) (able []*member, whyNone string) {
 			return nil, fmt.Sprintf("waiting for a worker with %s of memory", needs)
 		}
 	}
+	if forced := e.plan.Kernels; forced != "" && e.State == job.Queued && !anyHas(able, forced) {
+		l.end(e, job.Failed, fault.Input("no worker has %q kernels: choose from %s", forced, strings.Join(able[0].Kernels, ", ")))
+		return nil, ""
+	}
 	l.pinKernels(e, able)
 	able = slices.DeleteFunc(able, func(m *member) bool { return !slices.Contains(m.Kernels, e.Kernels) })
 	return able, fmt.Sprintf("waiting for a worker with %s kernels", e.Kernels)
 }
 
+func anyHas(members []*member, kernels string) bool {
+	return slices.ContainsFunc(members, func(m *member) bool { return slices.Contains(m.Kernels, kernels) })
+}
+
 func (l *leader) pinKernels(e *entry, able []*member) {
 	choice := e.plan.Kernels
 	if choice == "" {
-		if len(e.attempts) > 0 || slices.ContainsFunc(able, func(m *member) bool { return slices.Contains(m.Kernels, e.Kernels) }) {
+		if len(e.attempts) > 0 || anyHas(able, e.Kernels) {
 			return
 		}
 		choice = able[0].Kernels[0]

@@ -1,0 +1,60 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/proxtile/proxtile/coordinator"
+)
+
+func init() { commands = append(commands, coordinatorCommand) }
+
+func coordinatorCommand() *cobra.Command {
+	var (
+		options coordinator.Options
+		logs    logFlags
+	)
+	command := &cobra.Command{
+		Use:   "coordinator",
+		Short: "Run a cluster's jobs, and keep them through any crash",
+		Long: `Run a cluster's jobs, and keep them through any crash.
+
+On its first start a coordinator writes cluster.creds into --state. Workers and clients need a copy.
+Three coordinators with the same --creds and --peers go on when any one is lost; they also use the
+ports 100 and 200 above --listen.`,
+		Example: `  proxtile coordinator --state /var/lib/proxtile
+  proxtile coordinator --state state --listen 0.0.0.0:7400 --http 0.0.0.0:7480
+  proxtile coordinator --state state --creds cluster.creds --listen a:7400 --peers a:7400,b:7400,c:7400`,
+		Args: cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) (err error) {
+			if options.Log, err = logs.logger(command); err != nil {
+				return err
+			}
+			running, err := coordinator.Start(command.Context(), options)
+			if err != nil {
+				return err
+			}
+			// The link carries a token, so it goes to a person and not into a log.
+			if out, ok := command.OutOrStdout().(*os.File); ok && term.IsTerminal(int(out.Fd())) && running.Link() != "" {
+				fmt.Fprintln(out, "open", running.Link())
+			}
+			return running.Wait()
+		},
+	}
+	flags := command.Flags()
+	flags.StringVar(&options.State, "state", "proxtile-state", "`folder` for jobs and checkpoints")
+	flags.StringVar(&options.Listen, "listen", "127.0.0.1:7400", "`host:port` for workers and clients")
+	flags.StringVar(&options.HTTP, "http", "127.0.0.1:0", "`host:port` of the web server; port 0 picks a free one")
+	flags.StringVar(&options.Creds, "creds", "", "the cluster's credentials `file` (default: cluster.creds in --state)")
+	flags.StringSliceVar(&options.Peers, "peers", nil, "the --listen `addresses` of all three coordinators")
+	flags.StringVar(&options.NATS, "nats", "", "use the site's NATS cluster at this nats:// or tls:// `address`, and embed no server")
+	flags.IntVar(&options.Replicas, "replicas", 0, "copies that JetStream keeps (default: one for each coordinator, up to three)")
+	flags.StringVar(&options.Checkpoints, "checkpoints", "", "keep checkpoints in this shared `folder` or s3:// address (default: JetStream)")
+	flags.DurationVar(&options.Keep, "keep", 7*24*time.Hour, "`time` for which a job and its result are kept after its end")
+	logs.add(command)
+	return command
+}

@@ -1,0 +1,22 @@
+package coordinator
+
+import (
+	"context"
+	"errors"
+
+	"github.com/proxtile/proxtile/coordinator/internal/control"
+	"github.com/proxtile/proxtile/coordinator/internal/ledger"
+	"github.com/proxtile/proxtile/internal/parts"
+)
+
+// Serve coordinates a local run until ctx ends. Its argument is internal to proxtile; programs use Start.
+func Serve(ctx context.Context, p parts.Coordinator) (err error) {
+	records := ledger.Memory()
+	if p.Ledger != "" {
+		if records, err = ledger.Open(ledger.Config{Dir: p.Ledger}); err != nil {
+			return err
+		}
+	}
+	err = control.Run(ctx, control.Config{Node: p.Node, Ledger: records, Uploads: p.Uploads, Grace: p.Grace, Local: p.Local, Leading: p.Leading})
+	return errors.Join(err, records.Close())
+}

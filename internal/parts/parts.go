@@ -1,0 +1,66 @@
+// Package parts holds what a worker and a coordinator are made of, for the local run and the
+// simulation, which bring their own connection and stores.
+package parts
+
+import (
+	"log/slog"
+	"time"
+
+	"github.com/proxtile/proxtile/internal/blob"
+	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/job"
+	"github.com/proxtile/proxtile/internal/message"
+	"github.com/proxtile/proxtile/internal/wire"
+)
+
+// Worker is the argument of worker.Serve.
+type Worker struct {
+	Node    *wire.Node
+	Uploads *blob.Store
+	// Threads and Memory must be positive.
+	Threads int
+	Memory  int64
+	Scratch string
+	// Kernels are the instruction sets to offer, best first; by default all that the processor has.
+	Kernels []string
+	// Roots are resolved data roots. With Anywhere, a job may name any file.
+	Roots    []string
+	Anywhere bool
+	// Own is the job of a client in this process, whose readers and writer the worker calls.
+	Own *job.Spec
+	// Grace is how long the worker may spend on handing its tiles over once its context has ended.
+	Grace time.Duration
+	// Log and Joined may be nil. Joined is told after each heartbeat whether it was answered.
+	Log    *slog.Logger
+	Joined func(bool)
+}
+
+// Coordinator is the argument of coordinator.Serve.
+type Coordinator struct {
+	Node    *wire.Node
+	Uploads *blob.Store
+	// Ledger is the folder of the ledger; empty keeps it in memory.
+	Ledger string
+	Local  message.Local
+	// Grace is how long the coordinator may spend on last checkpoints once its context has ended.
+	Grace time.Duration
+	// Leading is called once the coordinator answers. It may be nil.
+	Leading func()
+}
+
+// The most that a worker may offer, so that sums over a cluster cannot overflow.
+const (
+	MaxThreads = 1 << 16
+	MaxMemory  = 1 << 50
+)
+
+// CheckResources refuses threads or memory that no worker could have.
+func CheckResources(threads int, memory int64) error {
+	if threads < 1 || threads > MaxThreads {
+		return fault.Input("a worker cannot have %d threads: give --threads from 1 to %d", threads, MaxThreads)
+	}
+	if memory < 1 || memory > MaxMemory {
+		return fault.Input("a worker cannot have %d bytes of memory: give --memory a size such as 4GiB", memory)
+	}
+	return nil
+}
