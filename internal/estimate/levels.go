@@ -13,6 +13,8 @@ const (
 	textureFrom, fineFrom = 4, 8
 	fineCount             = 28
 	textureCount          = 26
+	// A bright, sharp spot reaches further. The finest frequencies alone are then noisier, but nearer.
+	finestFrom, finestCount = 12, 6
 )
 
 // A block is 8×8 pixels. White noise of variance v gives both of its energies the mean v, and
@@ -20,6 +22,7 @@ const (
 type block struct {
 	mean          float64
 	texture, fine float64
+	finest        float64
 	atLow, atHigh int // pixels that equal the sample's least and greatest values
 }
 
@@ -78,10 +81,13 @@ func measure(values []float64, stride int, low, high, scale float64) (b block, o
 			} else {
 				b.fine += coefficient * coefficient / fineCount
 			}
+			if u+v >= finestFrom {
+				b.finest += coefficient * coefficient / finestCount
+			}
 		}
 	}
 	present := 1 - float64(missing)/(edge*edge)
-	b.texture, b.fine = b.texture/present, b.fine/present
+	b.texture, b.fine, b.finest = b.texture/present, b.fine/present, b.finest/present
 	return b, ok && isFinite(b.mean)
 }
 
@@ -160,8 +166,15 @@ func quietLevel(group []block) level {
 		}
 		n = quiet
 	}
+	terms, coarser := float64(n*fineCount), group[n/2].texture
+	if coarser > 4*l.variance {
+		terms, coarser, l.variance = float64(n*finestCount), l.variance, 0
+		for _, b := range group[:n] {
+			l.variance += b.finest / float64(n)
+		}
+	}
 	// Even a large group is not trusted to better than 3%, and less if texture is left in it.
-	leftover := min(0.2, 0.02*max(0, group[n/2].texture/l.variance-1.5))
-	l.spread = math.Sqrt(2/float64(n*fineCount) + 0.03*0.03 + leftover*leftover)
+	leftover := min(0.2, 0.02*max(0, coarser/l.variance-1.5))
+	l.spread = math.Sqrt(2/terms + 0.03*0.03 + leftover*leftover)
 	return l
 }

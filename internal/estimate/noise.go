@@ -1,6 +1,7 @@
 package estimate
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -68,7 +69,12 @@ func Noise(s Sample) Model {
 	if len(points) == 0 {
 		return Model{Kind: Gaussian, Sigma: s.roughSigma()}
 	}
-	model := choose(points, low/scale)
+	// No pedestal lies above the darkest block, clipped or not, or that block would have no noise.
+	darkest := slices.MinFunc(blocks, func(a, b block) int { return cmp.Compare(a.mean, b.mean) }).mean
+	model := choose(points, low/scale, darkest)
+	if model.Kind == Gaussian && low >= 0 && s.wholeNumbers() && varianceIsMean(points, scale) {
+		model = Model{Kind: Poisson, Sigma: model.Sigma, Gain: 1 / scale}
+	}
 	return Model{model.Kind, model.Sigma * scale, model.Gain * scale, model.Pedestal * scale}
 }
 
@@ -92,13 +98,13 @@ func (s Sample) countsPhotons(blocks []block, low, scale float64) (step float64,
 	})
 	var dark, fine, excess, empty, expected float64
 	for _, b := range blocks {
-		if photons := (b.mean*scale - low) / step; photons < 3 {
+		if photons := (b.mean*scale - low) / step; photons < 3 && b.texture*(scale/step)*(scale/step) < 3*photons {
 			dark++
 			fine, excess = fine+b.fine*(scale/step)*(scale/step), excess+photons
 			empty, expected = empty+float64(b.atLow), expected+edge*edge*math.Exp(-photons)
 		}
 	}
-	if dark < max(4, float64(len(blocks))/50) || offLattice*100 > all {
+	if dark < 4 || offLattice*100 > all {
 		return 0, false
 	}
 	tolerance := 0.08 + 3*math.Sqrt(2/(dark*fineCount))
@@ -113,10 +119,29 @@ func (s Sample) countsPhotons(blocks []block, low, scale float64) (step float64,
 			ratios = append(ratios, l.variance*(scale/step)*(scale/step)/photons)
 		}
 	}
-	if len(ratios) < 3 {
-		return step, fine/excess < 1+tolerance && (len(ratios) == 0 || median(ratios) > 0.7)
+	if len(ratios) == 0 {
+		return step, fine/excess < 1+tolerance
 	}
-	return step, math.Abs(median(ratios)-1) < 0.2
+	return step, median(ratios) > 0.8
+}
+
+func (s Sample) wholeNumbers() bool {
+	whole := true
+	s.each(func(value float64) { whole = whole && math.Abs(value-math.Round(value)) < 1e-6 })
+	return whole
+}
+
+// varianceIsMean knows photon counts where the levels span too little to show a slope.
+func varianceIsMean(points []level, scale float64) bool {
+	var misses []float64
+	for _, p := range points {
+		ratio := p.variance * scale / p.mean
+		if ratio*(1+4*p.spread) < 1 {
+			return false
+		}
+		misses = append(misses, math.Abs(ratio-1)/p.spread)
+	}
+	return median(misses) < 1.5
 }
 
 // unclipped leaves out blocks that lie against either end of the range, as long as enough remain.
@@ -133,15 +158,17 @@ func unclipped(blocks []block) []block {
 }
 
 // choose takes the simplest kind that the levels allow.
-func choose(points []level, low float64) Model {
+func choose(points []level, low, darkestBlock float64) Model {
 	flat := fit(points, false, true)
 	full := fit(points, true, true)
 	darkest, brightest := points[0].mean, points[len(points)-1].mean
 	if full.slope < 4*full.slopeError || full.at(brightest) < 1.4*full.at(darkest) {
-		return Model{Kind: Gaussian, Sigma: math.Sqrt(flat.intercept)}
+		var rises bool
+		if full, rises = underSpots(points, flat.intercept); !rises {
+			return Model{Kind: Gaussian, Sigma: math.Sqrt(flat.intercept)}
+		}
 	}
-	// The darkest level must keep a variance above zero.
-	pedestal := min(-full.intercept/full.slope, darkest-0.5*points[0].variance/full.slope)
+	pedestal := min(-full.intercept/full.slope, darkest-0.5*points[0].variance/full.slope, darkestBlock)
 	model := Model{Kind: Mixed, Gain: full.slope, Pedestal: pedestal}
 	if low > -1e-9 && math.Abs(full.intercept) < max(3*full.interceptError, 0.1*full.at(darkest)) {
 		model = Model{Kind: Poisson, Gain: fit(points, true, false).slope}
@@ -153,51 +180,22 @@ func choose(points []level, low float64) Model {
 	return model
 }
 
-// A line is variance against mean, with the standard errors of its two terms.
-type line struct{ slope, intercept, slopeError, interceptError float64 }
-
-func (l line) at(mean float64) float64 { return l.slope*mean + l.intercept }
-
-// fit is least squares, reweighted so that a level far from the line counts for little. Texture can
-// only raise a variance, so those above the line lose their weight sooner.
-func fit(points []level, withSlope, withIntercept bool) (l line) {
-	for round := range 20 {
-		var w, x, y, xx, xy, misfit float64
-		for _, p := range points {
-			sigma := p.spread * p.variance
-			weight := 1.0
-			if round > 0 {
-				sigma = p.spread * max(l.at(p.mean), p.variance/2)
-				t := (p.variance - l.at(p.mean)) / sigma
-				misfit += min(t*t, 25)
-				if t > 0 {
-					t *= 1.5
-				}
-				weight = 1 / (1 + t*t/9)
+// underSpots serves a flat ground with a few bright objects, whose levels are too rough to fit. If
+// all of those are noisier than the ground, the least slope that reaches one of them is taken:
+// trusting bright pixels too much costs more than trusting them too little.
+func underSpots(points []level, variance float64) (l line, rises bool) {
+	darkest, brightest := points[0].mean, points[len(points)-1].mean
+	l.slope = math.Inf(1)
+	for _, p := range points {
+		if p.mean-darkest > max((brightest-darkest)/4, math.Sqrt(variance)) {
+			if p.variance < variance*(1.3+2*p.spread) {
+				return l, false
 			}
-			weight /= sigma * sigma
-			// Means are taken from the first, so that a large offset costs no digits.
-			mean := p.mean
-			if withIntercept {
-				mean -= points[0].mean
-			}
-			w, x, y, xx, xy = w+weight, x+weight*mean, y+weight*p.variance, xx+weight*mean*mean, xy+weight*mean*p.variance
-		}
-		scatter := max(1, misfit/float64(len(points)))
-		switch determinant := w*xx - x*x; {
-		case !withIntercept:
-			l = line{slope: xy / xx}
-		case !withSlope || !(determinant > 0):
-			l = line{intercept: y / w, slopeError: math.Inf(1)}
-		default:
-			l.slope = (w*xy - x*y) / determinant
-			centre := x/w + points[0].mean
-			l.intercept = y/w - l.slope*centre
-			l.slopeError = math.Sqrt(scatter * w / determinant)
-			l.interceptError = math.Hypot(math.Sqrt(scatter/w), centre*l.slopeError)
+			l.slope = min(l.slope, (p.variance-variance)/(p.mean-darkest))
 		}
 	}
-	return l
+	l.intercept = variance - l.slope*darkest
+	return l, !math.IsInf(l.slope, 0)
 }
 
 // roughSigma serves when no whole block is left: it takes the median second difference.

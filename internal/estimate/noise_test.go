@@ -175,3 +175,20 @@ func TestSampleOfAHugeImageIsBoundedAndSpread(t *testing.T) {
 		t.Errorf("read %d pixels from %d of 16 parts: %v", pixels, len(quarters), err)
 	}
 }
+
+func TestFewBrightSpotsOnAFlatGround(t *testing.T) {
+	psf, err := optics.Build(t.Context(), "gaussian:1.2", optics.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	scene := simulate.Blur(plane, phantom.Beads(plane, 9), psf.PSF, "reflect")
+	floats.Scale(1/floats.Max(scene), scene)
+	for _, peak := range []float64{20, 500, 20000} {
+		for _, ground := range []float64{0, 10} {
+			got := Noise(sampleOf(t, plane, record(scene, peak, ground, simulate.Noise{Kind: "poisson"})))
+			if ratio := got.Variance(ground+peak/2) / (ground + peak/2); ratio < 0.5 || ratio > 2 {
+				t.Errorf("%g photons on %g: %v", peak, ground, got)
+			}
+		}
+	}
+}
