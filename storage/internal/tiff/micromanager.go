@@ -1,6 +1,8 @@
 package tiff
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -31,7 +33,7 @@ type indexEntry struct {
 
 // microManagerSeries reads a stack by its own index, for when its OME-XML is missing or broken, as
 // after a crash. Each stage position is a series.
-func microManagerSeries(_ context.Context, files *fileSet, _ *directory, index int) (*series, error) {
+func microManagerSeries(_ context.Context, files *fileSet, first *directory, index int) (*series, error) {
 	positions := map[int][]indexEntry{}
 	if err := readIndex(files.main, positions); err != nil || len(positions) == 0 {
 		return nil, err
@@ -59,7 +61,7 @@ func microManagerSeries(_ context.Context, files *fileSet, _ *directory, index i
 	}
 	s.info.Format, s.info.SeriesCount = "Micro-Manager TIFF", len(positions)
 	err = s.readResolution()
-	readSummary(files.main, &s.info)
+	readSummary(first, &s.info)
 	return s, err
 }
 
@@ -104,7 +106,8 @@ func stackOfEntries(entries []indexEntry, name string) (*series, error) {
 }
 
 // readSummary takes what it can from the acquisition's settings.
-func readSummary(f *file, info *raster.Info) {
+func readSummary(first *directory, info *raster.Info) {
+	f := first.file
 	header, err := f.bytesAt(summaryOffset-8, 8)
 	if err != nil || f.order.Uint32(header) != markSummary {
 		return
@@ -117,7 +120,10 @@ func readSummary(f *file, info *raster.Info) {
 		Names    []string `json:"ChNames"`
 	}
 	_ = json.Unmarshal([]byte(raster.Text(text)), &summary) // a field of the wrong type leaves the others
-	if pixel := raster.Nanometres(summary.Pixel, "um"); pixel > 0 {
+	// Version 2 keeps the pixel size with each plane instead.
+	var plane struct{ PixelSizeUm float64 }
+	_ = json.Unmarshal(bytes.TrimRight(first.optionalBytes(tagMicroManager), "\x00"), &plane)
+	if pixel := raster.Nanometres(cmp.Or(summary.Pixel, plane.PixelSizeUm), "um"); pixel > 0 {
 		info.Voxel[1], info.Voxel[2] = pixel, pixel
 	}
 	info.Voxel[0], info.FrameInterval = raster.Nanometres(math.Abs(summary.Step), "um"), raster.Tidy(summary.Interval/1e3)

@@ -35,6 +35,7 @@ const (
 	tagGDALNoData      = 42113
 	tagImageJCounts    = 50838
 	tagImageJData      = 50839
+	tagMicroManager    = 51123
 )
 
 // The types of a field's values.
