@@ -6,16 +6,42 @@ package kernel
 type Set[T Float] struct {
 	Name  string
 	Lanes int // samples in a vector
+	routines[T]
 
-	ProbeFunctions func(logs []T, log1ps []T, remainders []T, exps []T, expm1s []T, x []T)
-	ProbeLanguage  func(out []T, a []T, b []T, c []T, d []T, e []T, f []T, g []T, h []T, j []T, k []T, l []T, p T, q T) (s0 float64, s1 float64, s2 float64, s3 float64, count float64, peak float64)
+	AddRow           func(dst []T, src []T)
+	MultiplySpectrum func(re []T, im []T, byRe []T, byIm []T, sign T)
+	ProbeFunctions   func(logs []T, log1ps []T, remainders []T, exps []T, expm1s []T, x []T)
+	ProbeLanguage    func(out []T, a []T, b []T, c []T, d []T, e []T, f []T, g []T, h []T, j []T, k []T, l []T, p T, q T) (s0 float64, s1 float64, s2 float64, s3 float64, count float64, peak float64)
 }
 
 func twins[T Float]() *Set[T] {
-	return &Set[T]{
-		Name:           twinName,
-		Lanes:          twinLanes,
-		ProbeFunctions: probeFunctions[T],
-		ProbeLanguage:  probeLanguage[T],
-	}
+	s := &Set[T]{Name: twinName, Lanes: twinLanes}
+	s.combine = combine[T]
+	s.gather = gather[T]
+	s.scatter = scatter[T]
+	s.forward[2] = forward2[T]
+	s.inverse[2] = inverse2[T]
+	s.forward[3] = forward3[T]
+	s.inverse[3] = inverse3[T]
+	s.forward[4] = forward4[T]
+	s.inverse[4] = inverse4[T]
+	s.forward[5] = forward5[T]
+	s.inverse[5] = inverse5[T]
+	s.forward[6] = forward6[T]
+	s.inverse[6] = inverse6[T]
+	s.forward[7] = forward7[T]
+	s.inverse[7] = inverse7[T]
+	s.forward[8] = forward8[T]
+	s.inverse[8] = inverse8[T]
+	s.forward[9] = forward9[T]
+	s.inverse[9] = inverse9[T]
+	s.forward[10] = forward10[T]
+	s.inverse[10] = inverse10[T]
+	s.forward[12] = forward12[T]
+	s.inverse[12] = inverse12[T]
+	s.AddRow = addRow[T]
+	s.MultiplySpectrum = multiplySpectrum[T]
+	s.ProbeFunctions = probeFunctions[T]
+	s.ProbeLanguage = probeLanguage[T]
+	return s
 }

@@ -3,13 +3,111 @@
 package kernel
 
 func setAVX2F32() *Set[float32] {
-	return &Set[float32]{
-		Name:           "avx2",
-		Lanes:          8,
-		ProbeFunctions: probeFunctionsAVX2F32,
-		ProbeLanguage:  probeLanguageAVX2F32,
-	}
+	s := &Set[float32]{Name: "avx2", Lanes: 8}
+	s.combine = combineAVX2F32
+	s.gather = gatherAVX2F32
+	s.scatter = scatterAVX2F32
+	s.forward[2] = forward2AVX2F32
+	s.inverse[2] = inverse2AVX2F32
+	s.forward[3] = forward3AVX2F32
+	s.inverse[3] = inverse3AVX2F32
+	s.forward[4] = forward4AVX2F32
+	s.inverse[4] = inverse4AVX2F32
+	s.forward[5] = forward5AVX2F32
+	s.inverse[5] = inverse5AVX2F32
+	s.forward[6] = forward6AVX2F32
+	s.inverse[6] = inverse6AVX2F32
+	s.forward[7] = forward7AVX2F32
+	s.inverse[7] = inverse7AVX2F32
+	s.forward[8] = forward8AVX2F32
+	s.inverse[8] = inverse8AVX2F32
+	s.forward[9] = forward9AVX2F32
+	s.inverse[9] = inverse9AVX2F32
+	s.forward[10] = forward10AVX2F32
+	s.inverse[10] = inverse10AVX2F32
+	s.forward[12] = forward12AVX2F32
+	s.inverse[12] = inverse12AVX2F32
+	s.AddRow = addRowAVX2F32
+	s.MultiplySpectrum = multiplySpectrumAVX2F32
+	s.ProbeFunctions = probeFunctionsAVX2F32
+	s.ProbeLanguage = probeLanguageAVX2F32
+	return s
 }
+
+//go:noescape
+func combineAVX2F32(dstArg []float32, srcArg []float32, offsetsArg []int, weightsArg []float32)
+
+//go:noescape
+func gatherAVX2F32(columnsArg []float32, rowsArg []float32, pitchArg int, squaresArg int)
+
+//go:noescape
+func scatterAVX2F32(columnsArg []float32, rowsArg []float32, pitchArg int, squaresArg int)
+
+//go:noescape
+func forward2AVX2F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func inverse2AVX2F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func forward3AVX2F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func inverse3AVX2F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func forward4AVX2F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func inverse4AVX2F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func forward5AVX2F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func inverse5AVX2F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func forward6AVX2F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func inverse6AVX2F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func forward7AVX2F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func inverse7AVX2F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func forward8AVX2F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func inverse8AVX2F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func forward9AVX2F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func inverse9AVX2F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func forward10AVX2F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func inverse10AVX2F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func forward12AVX2F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func inverse12AVX2F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func addRowAVX2F32(dstArg []float32, srcArg []float32)
+
+//go:noescape
+func multiplySpectrumAVX2F32(reArg []float32, imArg []float32, byReArg []float32, byImArg []float32, signArg float32)
 
 //go:noescape
 func probeFunctionsAVX2F32(logsArg []float32, log1psArg []float32, remaindersArg []float32, expsArg []float32, expm1sArg []float32, xArg []float32)
@@ -18,13 +116,111 @@ func probeFunctionsAVX2F32(logsArg []float32, log1psArg []float32, remaindersArg
 func probeLanguageAVX2F32(outArg []float32, aArg []float32, bArg []float32, cArg []float32, dArg []float32, eArg []float32, fArg []float32, gArg []float32, hArg []float32, jArg []float32, kArg []float32, lArg []float32, pArg float32, qArg float32) (s0Arg float64, s1Arg float64, s2Arg float64, s3Arg float64, countArg float64, peakArg float64)
 
 func setAVX2F64() *Set[float64] {
-	return &Set[float64]{
-		Name:           "avx2",
-		Lanes:          4,
-		ProbeFunctions: probeFunctionsAVX2F64,
-		ProbeLanguage:  probeLanguageAVX2F64,
-	}
+	s := &Set[float64]{Name: "avx2", Lanes: 4}
+	s.combine = combineAVX2F64
+	s.gather = gatherAVX2F64
+	s.scatter = scatterAVX2F64
+	s.forward[2] = forward2AVX2F64
+	s.inverse[2] = inverse2AVX2F64
+	s.forward[3] = forward3AVX2F64
+	s.inverse[3] = inverse3AVX2F64
+	s.forward[4] = forward4AVX2F64
+	s.inverse[4] = inverse4AVX2F64
+	s.forward[5] = forward5AVX2F64
+	s.inverse[5] = inverse5AVX2F64
+	s.forward[6] = forward6AVX2F64
+	s.inverse[6] = inverse6AVX2F64
+	s.forward[7] = forward7AVX2F64
+	s.inverse[7] = inverse7AVX2F64
+	s.forward[8] = forward8AVX2F64
+	s.inverse[8] = inverse8AVX2F64
+	s.forward[9] = forward9AVX2F64
+	s.inverse[9] = inverse9AVX2F64
+	s.forward[10] = forward10AVX2F64
+	s.inverse[10] = inverse10AVX2F64
+	s.forward[12] = forward12AVX2F64
+	s.inverse[12] = inverse12AVX2F64
+	s.AddRow = addRowAVX2F64
+	s.MultiplySpectrum = multiplySpectrumAVX2F64
+	s.ProbeFunctions = probeFunctionsAVX2F64
+	s.ProbeLanguage = probeLanguageAVX2F64
+	return s
 }
+
+//go:noescape
+func combineAVX2F64(dstArg []float64, srcArg []float64, offsetsArg []int, weightsArg []float64)
+
+//go:noescape
+func gatherAVX2F64(columnsArg []float64, rowsArg []float64, pitchArg int, squaresArg int)
+
+//go:noescape
+func scatterAVX2F64(columnsArg []float64, rowsArg []float64, pitchArg int, squaresArg int)
+
+//go:noescape
+func forward2AVX2F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func inverse2AVX2F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func forward3AVX2F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func inverse3AVX2F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func forward4AVX2F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func inverse4AVX2F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func forward5AVX2F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func inverse5AVX2F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func forward6AVX2F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func inverse6AVX2F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func forward7AVX2F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func inverse7AVX2F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func forward8AVX2F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func inverse8AVX2F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func forward9AVX2F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func inverse9AVX2F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func forward10AVX2F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func inverse10AVX2F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func forward12AVX2F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func inverse12AVX2F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func addRowAVX2F64(dstArg []float64, srcArg []float64)
+
+//go:noescape
+func multiplySpectrumAVX2F64(reArg []float64, imArg []float64, byReArg []float64, byImArg []float64, signArg float64)
 
 //go:noescape
 func probeFunctionsAVX2F64(logsArg []float64, log1psArg []float64, remaindersArg []float64, expsArg []float64, expm1sArg []float64, xArg []float64)
@@ -33,13 +229,111 @@ func probeFunctionsAVX2F64(logsArg []float64, log1psArg []float64, remaindersArg
 func probeLanguageAVX2F64(outArg []float64, aArg []float64, bArg []float64, cArg []float64, dArg []float64, eArg []float64, fArg []float64, gArg []float64, hArg []float64, jArg []float64, kArg []float64, lArg []float64, pArg float64, qArg float64) (s0Arg float64, s1Arg float64, s2Arg float64, s3Arg float64, countArg float64, peakArg float64)
 
 func setAVX512F32() *Set[float32] {
-	return &Set[float32]{
-		Name:           "avx512",
-		Lanes:          16,
-		ProbeFunctions: probeFunctionsAVX512F32,
-		ProbeLanguage:  probeLanguageAVX512F32,
-	}
+	s := &Set[float32]{Name: "avx512", Lanes: 16}
+	s.combine = combineAVX512F32
+	s.gather = gatherAVX512F32
+	s.scatter = scatterAVX512F32
+	s.forward[2] = forward2AVX512F32
+	s.inverse[2] = inverse2AVX512F32
+	s.forward[3] = forward3AVX512F32
+	s.inverse[3] = inverse3AVX512F32
+	s.forward[4] = forward4AVX512F32
+	s.inverse[4] = inverse4AVX512F32
+	s.forward[5] = forward5AVX512F32
+	s.inverse[5] = inverse5AVX512F32
+	s.forward[6] = forward6AVX512F32
+	s.inverse[6] = inverse6AVX512F32
+	s.forward[7] = forward7AVX512F32
+	s.inverse[7] = inverse7AVX512F32
+	s.forward[8] = forward8AVX512F32
+	s.inverse[8] = inverse8AVX512F32
+	s.forward[9] = forward9AVX512F32
+	s.inverse[9] = inverse9AVX512F32
+	s.forward[10] = forward10AVX512F32
+	s.inverse[10] = inverse10AVX512F32
+	s.forward[12] = forward12AVX512F32
+	s.inverse[12] = inverse12AVX512F32
+	s.AddRow = addRowAVX512F32
+	s.MultiplySpectrum = multiplySpectrumAVX512F32
+	s.ProbeFunctions = probeFunctionsAVX512F32
+	s.ProbeLanguage = probeLanguageAVX512F32
+	return s
 }
+
+//go:noescape
+func combineAVX512F32(dstArg []float32, srcArg []float32, offsetsArg []int, weightsArg []float32)
+
+//go:noescape
+func gatherAVX512F32(columnsArg []float32, rowsArg []float32, pitchArg int, squaresArg int)
+
+//go:noescape
+func scatterAVX512F32(columnsArg []float32, rowsArg []float32, pitchArg int, squaresArg int)
+
+//go:noescape
+func forward2AVX512F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func inverse2AVX512F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func forward3AVX512F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func inverse3AVX512F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func forward4AVX512F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func inverse4AVX512F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func forward5AVX512F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func inverse5AVX512F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func forward6AVX512F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func inverse6AVX512F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func forward7AVX512F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func inverse7AVX512F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func forward8AVX512F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func inverse8AVX512F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func forward9AVX512F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func inverse9AVX512F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func forward10AVX512F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func inverse10AVX512F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func forward12AVX512F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func inverse12AVX512F32(reArg []float32, imArg []float32, twiddlesArg []float32, runArg int, blocksArg int)
+
+//go:noescape
+func addRowAVX512F32(dstArg []float32, srcArg []float32)
+
+//go:noescape
+func multiplySpectrumAVX512F32(reArg []float32, imArg []float32, byReArg []float32, byImArg []float32, signArg float32)
 
 //go:noescape
 func probeFunctionsAVX512F32(logsArg []float32, log1psArg []float32, remaindersArg []float32, expsArg []float32, expm1sArg []float32, xArg []float32)
@@ -48,13 +342,111 @@ func probeFunctionsAVX512F32(logsArg []float32, log1psArg []float32, remaindersA
 func probeLanguageAVX512F32(outArg []float32, aArg []float32, bArg []float32, cArg []float32, dArg []float32, eArg []float32, fArg []float32, gArg []float32, hArg []float32, jArg []float32, kArg []float32, lArg []float32, pArg float32, qArg float32) (s0Arg float64, s1Arg float64, s2Arg float64, s3Arg float64, countArg float64, peakArg float64)
 
 func setAVX512F64() *Set[float64] {
-	return &Set[float64]{
-		Name:           "avx512",
-		Lanes:          8,
-		ProbeFunctions: probeFunctionsAVX512F64,
-		ProbeLanguage:  probeLanguageAVX512F64,
-	}
+	s := &Set[float64]{Name: "avx512", Lanes: 8}
+	s.combine = combineAVX512F64
+	s.gather = gatherAVX512F64
+	s.scatter = scatterAVX512F64
+	s.forward[2] = forward2AVX512F64
+	s.inverse[2] = inverse2AVX512F64
+	s.forward[3] = forward3AVX512F64
+	s.inverse[3] = inverse3AVX512F64
+	s.forward[4] = forward4AVX512F64
+	s.inverse[4] = inverse4AVX512F64
+	s.forward[5] = forward5AVX512F64
+	s.inverse[5] = inverse5AVX512F64
+	s.forward[6] = forward6AVX512F64
+	s.inverse[6] = inverse6AVX512F64
+	s.forward[7] = forward7AVX512F64
+	s.inverse[7] = inverse7AVX512F64
+	s.forward[8] = forward8AVX512F64
+	s.inverse[8] = inverse8AVX512F64
+	s.forward[9] = forward9AVX512F64
+	s.inverse[9] = inverse9AVX512F64
+	s.forward[10] = forward10AVX512F64
+	s.inverse[10] = inverse10AVX512F64
+	s.forward[12] = forward12AVX512F64
+	s.inverse[12] = inverse12AVX512F64
+	s.AddRow = addRowAVX512F64
+	s.MultiplySpectrum = multiplySpectrumAVX512F64
+	s.ProbeFunctions = probeFunctionsAVX512F64
+	s.ProbeLanguage = probeLanguageAVX512F64
+	return s
 }
+
+//go:noescape
+func combineAVX512F64(dstArg []float64, srcArg []float64, offsetsArg []int, weightsArg []float64)
+
+//go:noescape
+func gatherAVX512F64(columnsArg []float64, rowsArg []float64, pitchArg int, squaresArg int)
+
+//go:noescape
+func scatterAVX512F64(columnsArg []float64, rowsArg []float64, pitchArg int, squaresArg int)
+
+//go:noescape
+func forward2AVX512F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func inverse2AVX512F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func forward3AVX512F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func inverse3AVX512F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func forward4AVX512F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func inverse4AVX512F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func forward5AVX512F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func inverse5AVX512F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func forward6AVX512F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func inverse6AVX512F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func forward7AVX512F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func inverse7AVX512F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func forward8AVX512F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func inverse8AVX512F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func forward9AVX512F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func inverse9AVX512F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func forward10AVX512F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func inverse10AVX512F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func forward12AVX512F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func inverse12AVX512F64(reArg []float64, imArg []float64, twiddlesArg []float64, runArg int, blocksArg int)
+
+//go:noescape
+func addRowAVX512F64(dstArg []float64, srcArg []float64)
+
+//go:noescape
+func multiplySpectrumAVX512F64(reArg []float64, imArg []float64, byReArg []float64, byImArg []float64, signArg float64)
 
 //go:noescape
 func probeFunctionsAVX512F64(logsArg []float64, log1psArg []float64, remaindersArg []float64, expsArg []float64, expm1sArg []float64, xArg []float64)

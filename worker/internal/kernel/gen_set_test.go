@@ -4,6 +4,8 @@ package kernel
 
 // rangedParameter tells which slice gives each kernel its length.
 var rangedParameter = map[string]int{
-	"ProbeFunctions": 0,
-	"ProbeLanguage":  0,
+	"AddRow":           0,
+	"MultiplySpectrum": 0,
+	"ProbeFunctions":   0,
+	"ProbeLanguage":    0,
 }

@@ -5,7 +5,9 @@ import (
 	"strings"
 )
 
-func (k *signature) field() string { return strings.ToUpper(k.name[:1]) + k.name[1:] }
+func (k *signature) field() string {
+	return either(k.decl == nil, k.slot, strings.ToUpper(k.name[:1])+k.name[1:])
+}
 
 // goType returns the parameters and results, with sample in place of T.
 func (k *signature) goType(sample string, rename func(string, int) string) string {
@@ -23,8 +25,11 @@ func (k *signature) goType(sample string, rename func(string, int) string) strin
 func declarations(kernels []*signature) map[string]string {
 	var fields, twins, ranged strings.Builder
 	for _, k := range kernels {
+		fmt.Fprintf(&twins, "s.%s = %s[T]\n", k.field(), k.name)
+		if k.decl == nil {
+			continue
+		}
 		fmt.Fprintf(&fields, "%s func%s\n", k.field(), k.goType("T", func(name string, _ int) string { return name }))
-		fmt.Fprintf(&twins, "%s: %s[T],\n", k.field(), k.name)
 		fmt.Fprintf(&ranged, "%q: %d,\n", k.field(), k.ranged)
 	}
 	files := map[string]string{generatedPrefix + "set.go": fmt.Sprintf(`
@@ -32,14 +37,13 @@ func declarations(kernels []*signature) map[string]string {
 type Set[T Float] struct {
 Name string
 Lanes int // samples in a vector
+routines[T]
 
 %s}
 
 func twins[T Float]() *Set[T] {
-return &Set[T]{
-Name: twinName,
-Lanes: twinLanes,
-%s}
+s := &Set[T]{Name: twinName, Lanes: twinLanes}
+%sreturn s
 }
 `, &fields, &twins)}
 	files[generatedPrefix+"set_test.go"] = "\n// rangedParameter tells which slice gives each kernel its length.\n" +
@@ -55,12 +59,12 @@ Lanes: twinLanes,
 func constructor(kernels []*signature, set isa, size int) string {
 	var text strings.Builder
 	sample := fmt.Sprint("float", 8*size)
-	fmt.Fprintf(&text, "\nfunc %s() *Set[%s] {\nreturn &Set[%[2]s]{\n", symbol("set", set, size), sample)
-	fmt.Fprintf(&text, "Name: %q,\nLanes: %d,\n", strings.ToLower(set.name()), set.bytes()/size)
+	fmt.Fprintf(&text, "\nfunc %s() *Set[%s] {\ns := &Set[%[2]s]{", symbol("set", set, size), sample)
+	fmt.Fprintf(&text, "Name: %q, Lanes: %d}\n", strings.ToLower(set.name()), set.bytes()/size)
 	for _, k := range kernels {
-		fmt.Fprintf(&text, "%s: %s,\n", k.field(), symbol(k.name, set, size))
+		fmt.Fprintf(&text, "s.%s = %s\n", k.field(), symbol(k.name, set, size))
 	}
-	text.WriteString("}\n}\n")
+	text.WriteString("return s\n}\n")
 	for _, k := range kernels {
 		fmt.Fprintf(&text, "\n//go:noescape\nfunc %s%s\n", symbol(k.name, set, size), k.goType(sample, asmName))
 	}

@@ -20,8 +20,26 @@ type isa interface {
 	move(f *function, to, from int)
 
 	kernel(f *function, l *loop)
+	general() []string // the integer registers that a routine may use
+	integer(f *function, o integerOp, operands ...string)
+	indexed(f *function, base, index string, scale, offset int) string
+	leave(f *function)
 	frame(f *function) (size int, setUp []string)
 }
+
+// An integerOp is a step of a routine's bookkeeping. Operands are in Go's order, the target last.
+type integerOp int
+
+const (
+	intMove integerOp = iota
+	intAdd
+	intSub
+	intShift
+	intCompare // of a register with a constant
+	jumpIfLess
+	jumpIfGreater
+	jump
+)
 
 // A function is the assembly of one signature for one instruction set and precision.
 type function struct {
@@ -31,6 +49,7 @@ type function struct {
 	constants map[uint64]bool
 	lines     []string
 	slots     int                // vectors on the stack
+	integers  int                // integer registers in use
 	pins      map[*node]int      // uniform values that keep a register
 	homes     map[*node]int      // uniform values that keep a stack slot
 	partial   bool               // loads and stores must stay inside the row

@@ -14,8 +14,9 @@ const (
 	opLoad                // a vector from memory
 	opBroadcast           // one sample from memory that no store changes, in every lane
 	opStore
-	opSum  // adds args[1] to the total args[0]
-	opPeak // raises the total args[0] to args[1]
+	opSum        // adds args[1] to the total args[0]
+	opSumProduct // adds args[1]·args[2] to the total args[0]
+	opPeak       // raises the total args[0] to args[1]
 	opAdd
 	opSub
 	opMul
@@ -38,8 +39,11 @@ const (
 	opLessEqual
 	opNot
 	opPick
-	opInRow // the lanes of the last vector that lie inside the row
-	opWiden // half number imm of a float32 vector, as float64
+	opZipLow // interleaves the lower halves of each 16 bytes
+	opZipHigh
+	opLoadPiece // 16 bytes from memory into piece number imm of args[0], which piece 0 has not
+	opInRow     // the lanes of the last vector that lie inside the row
+	opWiden     // half number imm of a float32 vector, as float64
 )
 
 // A place is a sample in memory: an array, or a parameter, and an offset that the loop interprets.
@@ -88,7 +92,7 @@ func (g *graph) intern(k key) *node {
 	}
 	g.count++
 	n := &node{key: k, id: g.count}
-	n.uniform = k.op <= opTotal || k.op >= opAdd && k.op != opInRow
+	n.uniform = k.op <= opTotal || k.op >= opAdd && k.op != opInRow && k.op != opLoadPiece
 	for _, arg := range n.operands() {
 		n.uniform = n.uniform && arg.uniform
 	}

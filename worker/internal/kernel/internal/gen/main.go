@@ -66,8 +66,11 @@ func generate(dir string) (files map[string]string, err error) {
 	if err != nil {
 		return nil, err
 	}
-	files = assembly(s)
-	for name, text := range declarations(s.kernels) {
+	all := append(routines(), s.kernels...)
+	files = assembly(s, all)
+	goFiles := declarations(all)
+	goFiles[generatedPrefix+"butterfly.go"] = butterflyTwins()
+	for name, text := range goFiles {
 		formatted, err := format.Source([]byte(header + "package kernel\n" + text))
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", name, err)
@@ -77,13 +80,13 @@ func generate(dir string) (files map[string]string, err error) {
 	return files, nil
 }
 
-func assembly(s *source) map[string]string {
+func assembly(s *source, all []*signature) map[string]string {
 	type file struct {
 		text      strings.Builder
 		constants map[uint64]bool
 	}
 	open := map[string]*file{}
-	for _, k := range s.kernels {
+	for _, k := range all {
 		for _, set := range instructionSets {
 			name := generatedPrefix + k.file + "_" + set.arch() + ".s"
 			if open[name] == nil {
@@ -91,7 +94,11 @@ func assembly(s *source) map[string]string {
 			}
 			for _, size := range sampleSizes {
 				f := &function{signature: k, isa: set, size: size, constants: open[name].constants}
-				set.kernel(f, translate(s, k, size))
+				if k.decl == nil {
+					k.write(f)
+				} else {
+					set.kernel(f, translate(s, k, size))
+				}
 				open[name].text.WriteString(f.text())
 			}
 		}

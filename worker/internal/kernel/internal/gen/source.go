@@ -29,6 +29,10 @@ type signature struct {
 	results []string
 	ranged  int // the parameter that gives the length, known once the kernel is translated
 	decl    *ast.FuncDecl
+
+	// A routine has no decl.
+	slot  string // its field in a Set
+	write func(*function)
 }
 
 type param struct{ name, typ string }

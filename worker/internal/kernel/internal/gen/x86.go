@@ -109,7 +109,7 @@ func (x x86) source(a *allocator, n *node) func() (operand, suffix string) {
 var (
 	x86Arithmetic = map[op]string{
 		opAdd: "VADD", opSub: "VSUB", opMul: "VMUL", opDiv: "VDIV", opMin: "VMIN", opMax: "VMAX",
-		opAnd: "VAND", opAndNot: "VANDN", opOr: "VOR", opXor: "VXOR",
+		opAnd: "VAND", opAndNot: "VANDN", opOr: "VOR", opXor: "VXOR", opZipLow: "VUNPCKL", opZipHigh: "VUNPCKH",
 	}
 	x86MaskLogic  = map[op]string{opAnd: "KANDW", opAndNot: "KANDNW", opOr: "KORW", opXor: "KXORW"}
 	x86Predicates = map[op]string{opEqual: "$0x00", opLess: "$0x11", opLessEqual: "$0x12"}
@@ -132,6 +132,19 @@ func (x x86) emit(a *allocator, n *node) {
 		x.access(a, n)
 	case opSum, opPeak:
 		x.accumulate(a, n)
+	case opSumProduct:
+		factor := x.reg(a.register(n.args[1]))
+		operand, suffix := x.source(a, n.args[2])()
+		a.op("VFMADD231"+kind+suffix, operand, factor, x.reg(a.pins[n.args[0]]))
+	case opLoadPiece:
+		if n.imm == 0 {
+			to := a.result(n)
+			a.op("VMOVUPS", a.address(n.place), fmt.Sprint("X", to))
+		} else {
+			rest := x.reg(a.register(n.args[0]))
+			to := x.reg(a.result(n))
+			a.op(either(x.wide, "VINSERTF32X4", "VINSERTF128"), fmt.Sprint("$", n.imm), a.address(n.place), rest, to)
+		}
 	case opSqrt:
 		unary("VSQRT" + kind)
 	case opShiftLeft:

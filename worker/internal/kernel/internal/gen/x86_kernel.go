@@ -74,13 +74,30 @@ func (x x86) kernel(f *function, l *loop) {
 		x.reduce(f, total, either(l.peaks[i], "VMAX", "VADD"))
 		f.op("VMOVSD", "X0", f.resultArgument(i))
 	}
-	f.op("VZEROUPPER")
-	f.op("RET")
+	x.leave(f)
 	if len(l.reach) > 0 {
 		f.label("short")
 		f.op("CALL", "·panicShortSlice(SB)")
 		f.op("RET")
 	}
+}
+
+func (x86) leave(f *function) {
+	f.op("VZEROUPPER")
+	f.op("RET")
+}
+
+func (x86) general() []string { return append([]string{"AX", "CX", "DX"}, x86Pointers...) }
+
+func (x86) integer(f *function, o integerOp, operands ...string) {
+	f.op([]string{"MOVQ", "ADDQ", "SUBQ", "SHLQ", "CMPQ", "JLT", "JGT", "JMP"}[o], operands...)
+}
+
+func (x86) indexed(_ *function, base, index string, scale, offset int) string {
+	if index == "" {
+		return fmt.Sprintf("%d(%s)", offset, base)
+	}
+	return fmt.Sprintf("%d(%s)(%s*%d)", offset, base, index, scale)
 }
 
 // maskLanes turns the count of lanes in CX into their mask. It overwrites DX.

@@ -1,0 +1,94 @@
+package fft
+
+import (
+	"math"
+
+	"github.com/proxtile/proxtile/worker/internal/kernel"
+)
+
+// An axis transforms down the columns of an array, one column in each vector lane.
+//
+// A column is read as a polynomial modulo Xⁿ - c. Each pass splits a block's modulus into radix
+// smaller ones, until every sample is the polynomial's value at one root of c. A block has the same
+// twiddles throughout, so a pass is a flat loop whatever the width. The roots come out in a
+// scrambled order, which a convolution never needs to undo.
+type axis[T kernel.Float] struct {
+	kernels  *kernel.Set[T]
+	n        int
+	radices  []int
+	twiddles [][]T     // by pass
+	roots    []float64 // where each output evaluates the polynomial, in turns
+}
+
+// newAxis takes the angle of c in turns; 0 gives the usual DFT.
+func newAxis[T kernel.Float](kernels *kernel.Set[T], n int, angle float64) *axis[T] {
+	a := &axis[T]{kernels: kernels, n: n, roots: []float64{angle}}
+	a.radices, _ = factor(n)
+	for _, radix := range a.radices {
+		var twiddles []T
+		var roots []float64
+		for _, angle := range a.roots {
+			for k := range radix {
+				if k > 0 {
+					sin, cos := math.Sincos(2 * math.Pi * math.Remainder(angle*float64(k)/float64(radix), 1))
+					twiddles = append(twiddles, T(cos), T(sin))
+				}
+				roots = append(roots, (angle-float64(k))/float64(radix))
+			}
+		}
+		a.twiddles, a.roots = append(a.twiddles, twiddles), roots
+	}
+	return a
+}
+
+// cachedSamples is the size of a block, in complex samples, that the fastest cache holds.
+const cachedSamples = 2800
+
+// forward transforms n rows of the given width.
+func (a *axis[T]) forward(re, im []T, width int) {
+	a.descend(re[:a.n*width], im[:a.n*width], 0, 0, false)
+}
+
+// inverse undoes forward, but for a factor of n.
+func (a *axis[T]) inverse(re, im []T, width int) {
+	a.descend(re[:a.n*width], im[:a.n*width], 0, 0, true)
+}
+
+// descend runs all passes from the given one over one of its blocks. It finishes each part of a
+// large block before it starts the next, so that the part stays in cache.
+func (a *axis[T]) descend(re, im []T, pass, block int, inverse bool) {
+	if pass >= len(a.radices)-1 || len(re) <= cachedSamples {
+		a.sweep(re, im, pass, block, 1, inverse)
+		return
+	}
+	radix := a.radices[pass]
+	run := len(re) / radix
+	if !inverse {
+		a.butterflies(re, im, pass, block, 1, false)
+	}
+	for k := range radix {
+		a.descend(re[k*run:][:run], im[k*run:][:run], pass+1, block*radix+k, inverse)
+	}
+	if inverse {
+		a.butterflies(re, im, pass, block, 1, true)
+	}
+}
+
+// sweep runs all passes from the given one, each over all the blocks at once.
+func (a *axis[T]) sweep(re, im []T, pass, block, blocks int, inverse bool) {
+	if pass == len(a.radices) {
+		return
+	}
+	if !inverse {
+		a.butterflies(re, im, pass, block, blocks, false)
+	}
+	a.sweep(re, im, pass+1, block*a.radices[pass], blocks*a.radices[pass], inverse)
+	if inverse {
+		a.butterflies(re, im, pass, block, blocks, true)
+	}
+}
+
+func (a *axis[T]) butterflies(re, im []T, pass, block, blocks int, inverse bool) {
+	radix := a.radices[pass]
+	a.kernels.Butterflies(radix, inverse, re, im, a.twiddles[pass][2*(radix-1)*block:], len(re)/(radix*blocks), blocks)
+}

@@ -1,0 +1,74 @@
+package fft
+
+// chunk is how many frequencies go through the transform along Z together.
+const chunk = 256
+
+func (w *Workspace[T]) slot(slot int) []T { return w.planes[slot*(w.spectrum+stagger):][:w.spectrum] }
+
+// Store keeps the plane, transformed, in a slot.
+func (w *Workspace[T]) Store(slot int) { w.transform(w.slot(slot)) }
+
+// Fetch makes a slot that ConvolveStack has written the plane. It can do so once.
+func (w *Workspace[T]) Fetch(slot int) { w.restore(w.slot(slot)) }
+
+// A Route leads plane Z of a result to a slot.
+type Route struct {
+	Z, Slot int
+	Add     bool // to what an earlier route has put there
+}
+
+// ConvolveStack convolves or correlates a stack with the filter. Plane z of the stack is the slot
+// in[z], or zeros if that is negative or missing. So a plane that the padding repeats is transformed
+// once, and one of zeros, or one that is not wanted, never.
+func (w *Workspace[T]) ConvolveStack(in []int, out []Route, correlate bool) {
+	half := w.spectrum / 2
+	for start := 0; start < half; start += chunk {
+		width := min(chunk, half-start)
+		re, im := w.transformChunk(in, start, width)
+		filter := w.filter[2*start*w.size[0]:]
+		w.kernels.MultiplySpectrum(re, im, filter, filter[len(re):], w.sign(correlate))
+		w.z.inverse(re, im, width)
+		for _, route := range out {
+			slot := w.slot(route.Slot)
+			toRe, toIm := slot[start:][:width], slot[half+start:][:width]
+			if route.Add {
+				w.kernels.AddRow(toRe, re[route.Z*width:])
+				w.kernels.AddRow(toIm, im[route.Z*width:])
+			} else {
+				copy(toRe, re[route.Z*width:])
+				copy(toIm, im[route.Z*width:])
+			}
+		}
+	}
+}
+
+func (w *Workspace[T]) transformChunk(in []int, start, width int) (re, im []T) {
+	re, im = w.columnRe[:w.size[0]*width], w.columnIm[:w.size[0]*width]
+	for z := range w.size[0] {
+		toRe, toIm := re[z*width:][:width], im[z*width:][:width]
+		if z < len(in) && in[z] >= 0 {
+			slot := w.slot(in[z])
+			copy(toRe, slot[start:])
+			copy(toIm, slot[w.spectrum/2+start:])
+		} else {
+			clear(toRe)
+			clear(toIm)
+		}
+	}
+	w.z.forward(re, im, width)
+	return re, im
+}
+
+// transformFilter finishes the filter's spectrum from its stored planes, chunk after chunk.
+func (w *Workspace[T]) transformFilter(planes int) {
+	in := make([]int, planes)
+	for z := range in {
+		in[z] = z
+	}
+	for start := 0; start < w.spectrum/2; start += chunk {
+		re, im := w.transformChunk(in, start, min(chunk, w.spectrum/2-start))
+		filter := w.filter[2*start*w.size[0]:]
+		copy(filter, re)
+		copy(filter[len(re):], im)
+	}
+}

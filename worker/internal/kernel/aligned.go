@@ -1,0 +1,15 @@
+package kernel
+
+import "unsafe"
+
+// Aligned returns n zeros that start on a cache line, so that no whole vector straddles two.
+func Aligned[T Float](n int) []T {
+	const line = 64
+	size := Bytes[T]()
+	samples := make([]T, n+line/size)
+	skip := int(-uintptr(unsafe.Pointer(&samples[0]))%line) / size
+	return samples[skip : skip+n : skip+n]
+}
+
+// Bytes returns the size of a sample.
+func Bytes[T Float]() int { return int(unsafe.Sizeof(T(0))) }
