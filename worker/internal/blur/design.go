@@ -1,0 +1,166 @@
+package blur
+
+import (
+	"math"
+	"slices"
+
+	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/partition"
+	"github.com/proxtile/proxtile/worker/internal/fft"
+)
+
+const (
+	identityPath  = "identity"
+	separablePath = "separable"
+	directPath    = "direct"
+	fftPath       = "fft"
+
+	reflect  = "reflect"
+	periodic = "periodic"
+	zero     = "zero"
+)
+
+// A design is all that follows from a Config and the precision, and never from the processor.
+type design struct {
+	Config
+	path      string
+	factors   [3][]float64 // nil unless the PSF is separable
+	symmetric [3]bool
+	largest   [3]int // of the windows of all tiles
+	fftSize   [3]int
+	fftPlanes int
+}
+
+func (c Config) check() error {
+	for axis := range 3 {
+		if min(c.Shape[axis], c.Tile[axis], c.PSFShape[axis]) < 1 {
+			return fault.Input("the image %v, the tile %v and the PSF %v each need at least one pixel on every axis", c.Shape, c.Tile, c.PSFShape)
+		}
+	}
+	switch {
+	case len(c.PSF) != partition.Box{Max: c.PSFShape}.Len():
+		return fault.Input("the PSF has %d values, which do not fill its shape %v", len(c.PSF), c.PSFShape)
+	case slices.ContainsFunc(c.PSF, func(v float64) bool { return math.IsNaN(v) || math.IsInf(v, 0) }):
+		return fault.Input("the PSF has a value that is not finite; give one without")
+	case c.Boundary != reflect && c.Boundary != periodic && c.Boundary != zero:
+		return fault.Input("a blur has no boundary %q; choose reflect, periodic or zero", c.Boundary)
+	case c.Shape[1]%c.Bin != 0 || c.Shape[2]%c.Bin != 0:
+		return fault.Input("the fine grid %v cannot be cut into blocks of %d; make its sides multiples of that", c.Shape, c.Bin)
+	}
+	return nil
+}
+
+func newDesign(c Config, bytesPerSample int) (*design, error) {
+	c.Bin = max(c.Bin, 1)
+	if err := c.check(); err != nil {
+		return nil, err
+	}
+	d := &design{Config: c}
+	// A PSF that is separable or symmetric but for rounding is treated as if it were exactly so.
+	tolerance := 2e-14
+	if bytesPerSample == 4 {
+		tolerance = 1e-7
+	}
+	d.PSF = withoutDust(c.PSF)
+	d.factors = separate(d.PSF, c.PSFShape, tolerance)
+	for axis := range 3 {
+		d.Tile[axis] = roundUp(min(c.Tile[axis], c.Shape[axis]), d.bin(axis))
+		d.symmetric[axis] = isSymmetric(d.PSF, c.PSFShape, axis, tolerance)
+	}
+	d.measureWindows()
+	d.path = d.cheapestPath()
+	return d, nil
+}
+
+func (d *design) bin(axis int) int {
+	if axis == 0 {
+		return 1
+	}
+	return d.Bin
+}
+
+// fine returns an output box on the fine grid.
+func (d *design) fine(dir direction, out partition.Box) partition.Box {
+	if dir == forward {
+		for axis := range 3 {
+			out.Min[axis] *= d.bin(axis)
+			out.Max[axis] *= d.bin(axis)
+		}
+	}
+	return out
+}
+
+// measureWindows finds the room that the tiles of the grid need.
+func (d *design) measureWindows() {
+	var w window
+	var period [3]int
+	for axis := range 3 {
+		for start := 0; start < d.Shape[axis]; start += d.Tile[axis] {
+			var tile partition.Box
+			tile.Min[axis], tile.Max[axis] = start, min(start+d.Tile[axis], d.Shape[axis])
+			for _, dir := range []direction{forward, adjoint} {
+				w.set(d, dir, axis, tile)
+				d.largest[axis] = max(d.largest[axis], len(w.source))
+				period[axis] = max(period[axis], w.period(), d.PSFShape[axis])
+				if axis == 0 {
+					d.fftPlanes = max(d.fftPlanes, min(w.end-w.begin, d.Shape[0]))
+				}
+			}
+		}
+	}
+	if d.PSFShape[0] == 1 {
+		period[0] = 1
+	}
+	d.fftSize = fft.Size(period)
+}
+
+// fits tells whether a workspace can hold a box. One that lies within a tile always fits.
+func (d *design) fits(out partition.Box, windows *[3]window) bool {
+	for axis, size := range out.Size() {
+		w := &windows[axis]
+		if size > d.Tile[axis] || len(w.source) > d.largest[axis] {
+			return false
+		}
+		if d.path == fftPath && (axis > 0 || d.PSFShape[0] > 1) && w.period() > d.fftSize[axis] {
+			return false
+		}
+	}
+	return min(windows[0].end-windows[0].begin, d.Shape[0]) <= d.fftPlanes
+}
+
+// Cycles a pixel, in float32 vectors of eight lanes.
+const (
+	tapCycles  = 0.09
+	passCycles = 0.4
+)
+
+func (d *design) cheapestPath() string {
+	if len(d.PSF) == 1 && d.PSF[0] == 1 {
+		return identityPath
+	}
+	var tile, halo [3]float64
+	for axis := range 3 {
+		tile[axis] = float64(d.Tile[axis])
+		halo[axis] = float64(min(d.Tile[axis]+d.PSFShape[axis]-1, d.Shape[axis])) / tile[axis]
+	}
+	pixels := tile[0] * tile[1] * tile[2]
+	lowest, path := fft.Cycles(d.fftSize, d.fftPlanes)/pixels, fftPath
+	nonzero := len(slices.DeleteFunc(slices.Clone(d.PSF), func(v float64) bool { return v == 0 }))
+	if cost := tapCycles*float64(nonzero) + 2*passCycles; cost < lowest {
+		lowest, path = cost, directPath
+	}
+	if d.factors[0] != nil {
+		wide := 1 + float64(d.PSFShape[2]-1)/tile[2]
+		taps := (float64(d.PSFShape[1])*wide + float64(d.PSFShape[2])) / float64(d.Bin)
+		cost := (tapCycles*taps + 2*passCycles) * halo[0]
+		if d.PSFShape[0] > 1 {
+			cost += tapCycles*float64(min(d.PSFShape[0], d.Shape[0])) + passCycles
+		}
+		if cost <= lowest {
+			path = separablePath
+		}
+	}
+	return path
+}
+
+func roundUp(n, multiple int) int { return (n + multiple - 1) / multiple * multiple }

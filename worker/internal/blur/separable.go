@@ -1,0 +1,163 @@
+package blur
+
+import (
+	"github.com/proxtile/proxtile/partition"
+	"github.com/proxtile/proxtile/worker/internal/kernel"
+)
+
+// separable is one direction of a PSF that is a product of three vectors. Rows stream through a
+// ring that is as deep as the PSF, and so do planes.
+type separable[T kernel.Float] struct {
+	z, y   band[T]
+	zSlots []int // the offsets of a ring's slots, twice over, so that any run of them is a slice
+	ySlots []int
+	x      taps[T]
+	phase  int // for a binning blur, the distance between the phases of a row
+}
+
+// ringSize is the most inputs that one output takes along an axis.
+func (d *design) ringSize(axis int) int {
+	size := d.PSFShape[axis] + d.bin(axis) - 1
+	if d.Boundary == periodic {
+		return size
+	}
+	return min(size+1, d.Shape[axis])
+}
+
+func ringSlots(size, pitch int) []int {
+	slots := make([]int, 2*size)
+	for i := range slots {
+		slots[i] = i % size * pitch
+	}
+	return slots
+}
+
+func newSeparable[T kernel.Float](d *design, dir direction) separable[T] {
+	s := separable[T]{
+		z: newBand[T](d, dir, 0), zSlots: ringSlots(d.ringSize(0), d.planePitch()),
+		y: newBand[T](d, dir, 1), ySlots: ringSlots(d.ringSize(1), d.pitch()),
+		phase: d.pitch() / d.Bin,
+	}
+	weights, phases := d.factors[2], 1
+	if dir == forward {
+		weights, phases = binnedWeights(weights, d.Bin), d.Bin
+	}
+	s.x.weights = convert[T](weights)
+	for k := range weights {
+		s.x.offsets = append(s.x.offsets, k%phases*s.phase+k/phases)
+	}
+	return s
+}
+
+// A ring tracks which inputs of a band are in their slots. The band's rows only move forwards.
+type ring struct {
+	slots []int
+	next  int // the first input that has not been loaded
+	slot  int // and its slot
+}
+
+func newRing(slots []int, first int) ring { return ring{slots: slots, next: first} }
+
+// push returns the next input and the offset of its slot.
+func (r *ring) push() (input, offset int) {
+	input, offset = r.next, r.slots[r.slot]
+	r.next++
+	if r.slot++; r.slot == len(r.slots)/2 {
+		r.slot = 0
+	}
+	return input, offset
+}
+
+// offsets returns where count inputs from first on lie.
+func (r *ring) offsets(first, count int) []int {
+	return r.slots[r.slot+len(r.slots)/2-(r.next-first):][:count]
+}
+
+// filterAxes is the separable path.
+func (ws *Workspace[T]) filterAxes(out partition.Box, read Rows[T], emit Emit[T]) {
+	op, s := ws.op, &ws.op.separable[ws.dir]
+	if op.PSFShape[0] == 1 {
+		for z := out.Min[0]; z < out.Max[0]; z++ {
+			ws.filterPlane(out, z, read, emit, nil)
+		}
+		return
+	}
+	width := out.Size()[2]
+	pitch := roundUp(width, widestVector)
+	planes := newRing(s.zSlots, s.z.row(out.Min[0]).first)
+	for z := out.Min[0]; z < out.Max[0]; z++ {
+		row := s.z.row(z)
+		for planes.next < row.first+len(row.weights) {
+			source, offset := planes.push()
+			ws.filterPlane(out, modulo(source, op.Shape[0]), read, nil, ws.planes[offset:])
+		}
+		offsets := planes.offsets(row.first, len(row.weights))
+		for y := range out.Size()[1] {
+			op.kernels.Combine(ws.result[:pitch], ws.planes[y*pitch:], offsets, row.weights)
+			emit(z, out.Min[1]+y, ws.result[:width])
+		}
+	}
+}
+
+// filterPlane filters along Y and X, and emits the rows or else keeps them in a plane.
+func (ws *Workspace[T]) filterPlane(out partition.Box, z int, read Rows[T], emit Emit[T], plane []T) {
+	op, s := ws.op, &ws.op.separable[ws.dir]
+	width, window, height := out.Size()[2], len(ws.windows[2].source), op.Shape[1]
+	// Filtering along X is done where there are fewer rows, which is on the coarse side.
+	acrossFirst := ws.dir == adjoint && op.Bin > 1
+	if acrossFirst {
+		height /= op.Bin
+	}
+	rows := newRing(s.ySlots, s.y.row(out.Min[1]).first)
+	for y := out.Min[1]; y < out.Max[1]; y++ {
+		row := s.y.row(y)
+		for rows.next < row.first+len(row.weights) {
+			source, offset := rows.push()
+			source = inside(periodic, source, height)
+			if acrossFirst {
+				ws.readWindow(read, z, source, 0, ws.spare[:window])
+				copy(ws.rows[offset:], ws.filterAcross(ws.result, ws.spare))
+			} else {
+				ws.readWindow(read, z, source, 0, ws.rows[offset:][:window])
+			}
+		}
+		offsets, result := rows.offsets(row.first, len(row.weights)), ws.result[:width]
+		if acrossFirst {
+			op.kernels.Combine(ws.result[:ws.vectors(width)], ws.rows, offsets, row.weights)
+		} else {
+			op.kernels.Combine(ws.spare[:ws.vectors(window)], ws.rows, offsets, row.weights)
+			result = ws.filterAcross(ws.result, ws.spare)
+		}
+		if plane == nil {
+			emit(z, y, result)
+		} else {
+			copy(plane[(y-out.Min[1])*roundUp(width, widestVector):], result)
+		}
+	}
+}
+
+// vectors rounds a length up to whole vectors.
+func (ws *Workspace[T]) vectors(n int) int {
+	lanes := ws.op.kernels.Lanes
+	return (n + lanes - 1) & -lanes
+}
+
+// filterAcross filters an X window, and returns the part of dst that is the output.
+func (ws *Workspace[T]) filterAcross(dst, src []T) []T {
+	op, s, w := ws.op, &ws.op.separable[ws.dir], &ws.windows[2]
+	if ws.dir == adjoint || op.Bin == 1 {
+		op.kernels.Combine(dst[:ws.vectors(w.results)], src, s.x.offsets, s.x.weights)
+		return ws.foldRow(dst)
+	}
+	// With the phases of the row apart, only the pixels that are kept are computed.
+	src, bin := src[:len(w.source)], op.Bin
+	for phase := range bin {
+		to := ws.binned[phase*s.phase:]
+		for i, at := 0, phase; at < len(src); i, at = i+1, at+bin {
+			to[i] = src[at]
+		}
+	}
+	width := w.results / bin
+	op.kernels.Combine(dst[:ws.vectors(width)], ws.binned, s.x.offsets, s.x.weights)
+	return dst[:width]
+}

@@ -1,0 +1,69 @@
+package blur
+
+import "math"
+
+// DefaultTile returns a tile for an image and a PSF. It looks at nothing else, because the tiles
+// decide the bits of a result.
+//
+// It weighs the ways to cut each axis into equal parts. A halo is work done twice; a large tile
+// falls out of the cache and needs a large workspace; a short row is mostly the cost of calls; and
+// few tiles leave threads idle.
+func DefaultTile(shape, psfShape [3]int) (best [3]int) {
+	lowest := math.Inf(1)
+	for _, depth := range cuts(shape[0], 1) {
+		for _, height := range cuts(shape[1], 1) {
+			for _, width := range cuts(shape[2], widestVector) {
+				tile := [3]int{depth, height, width}
+				if cost := tileCost(shape, psfShape, tile); cost < lowest {
+					best, lowest = tile, cost
+				}
+			}
+		}
+	}
+	return best
+}
+
+// cuts returns, from large to small, the sides that cut a length into nearly equal parts.
+func cuts(length, multiple int) (sides []int) {
+	for parts := 1; parts <= max(length, 1); parts += 1 + parts/32 {
+		side := min(roundUp((length+parts-1)/parts, multiple), length)
+		if len(sides) == 0 || side < sides[len(sides)-1] {
+			sides = append(sides, max(side, 1))
+		}
+	}
+	return sides
+}
+
+// tileCost is the time of an iteration in arbitrary units.
+func tileCost(shape, psfShape, tile [3]int) float64 {
+	const (
+		cachedPixels = 1 << 17
+		rowOverhead  = 40   // in pixels
+		tileOverhead = 4000 // in pixels
+		dualHalo     = 4    // the other passes' halo, both sides together
+	)
+	tiles, pixels, blurred, stepped := 1.0, 1.0, 1.0, 1.0
+	for axis, side := range tile {
+		count := (shape[axis] + side - 1) / side
+		halo := float64(psfShape[axis] - 1)
+		if count > 1 {
+			stepped *= float64(side + dualHalo)
+		} else {
+			stepped *= float64(side)
+			if axis == 0 {
+				halo /= 3 // Mirrored planes are not transformed again.
+			}
+		}
+		tiles *= float64(count)
+		pixels *= float64(side)
+		blurred *= float64(side) + halo
+	}
+	work := (blurred+2*stepped)*(1+rowOverhead/float64(tile[2])) + 3*tileOverhead
+	spill := 1 + 0.04*math.Log2(max(pixels/cachedPixels, 1))
+	// Tiles are shared out in rounds. Two threads are the common case, and more should be possible.
+	idle := 0.3*roundsOf(tiles, 2) + 0.06*roundsOf(tiles, 4) + 0.02*roundsOf(tiles, 8)
+	return work * spill * (0.62*tiles + idle)
+}
+
+// roundsOf returns the thread time that so many tiles take on so many threads.
+func roundsOf(tiles, threads float64) float64 { return math.Ceil(tiles/threads) * threads }

@@ -1,0 +1,193 @@
+package blur
+
+import (
+	"github.com/proxtile/proxtile/partition"
+	"github.com/proxtile/proxtile/worker/internal/fft"
+	"github.com/proxtile/proxtile/worker/internal/kernel"
+)
+
+// A Workspace is the memory that one thread needs to apply an Operator.
+type Workspace[T kernel.Float] struct {
+	op      *Operator[T]
+	dir     direction
+	out     partition.Box // on the fine grid
+	windows [3]window
+
+	result, spare, coarse, binned []T // a row each
+	rows, planes                  []T
+	fft                           *fft.Workspace[T]
+	slots                         []int
+	routes                        []fft.Route
+}
+
+// widestVector is a multiple of the lanes of every instruction set.
+const widestVector = 16
+
+// pitch is the distance between rows of a workspace. It leaves room for whole vectors to be read
+// past the end of each phase of a row, and is an odd number of cache lines.
+func (d *design) pitch() int {
+	return roundUp(d.largest[2]+d.Bin*(widestVector+1), widestVector) | widestVector
+}
+
+// planePitch is the distance between the planes that the separable path keeps.
+func (d *design) planePitch() int {
+	return d.Tile[1]*roundUp(d.Tile[2], widestVector) | widestVector
+}
+
+// buffers returns the lengths of a workspace's rows and planes.
+func (d *design) buffers() (rows, planes int) {
+	switch d.path {
+	case directPath:
+		rows = d.largest[0] * d.largest[1] * d.pitch()
+	case separablePath:
+		rows = d.ringSize(1) * d.pitch()
+		if d.PSFShape[0] > 1 {
+			planes = d.ringSize(0) * d.planePitch()
+		}
+	}
+	return rows, planes
+}
+
+// NewWorkspace returns a workspace for this operator.
+func (op *Operator[T]) NewWorkspace() *Workspace[T] {
+	ws := &Workspace[T]{op: op}
+	for _, row := range []*[]T{&ws.result, &ws.spare, &ws.coarse, &ws.binned} {
+		*row = kernel.Aligned[T](op.pitch())
+	}
+	rows, planes := op.buffers()
+	ws.rows, ws.planes = kernel.Aligned[T](rows), kernel.Aligned[T](planes)
+	for axis := range 3 {
+		ws.windows[axis] = window{source: make([]int, 0, op.largest[axis]), folds: make([]fold, 0, op.PSFShape[axis])}
+	}
+	if op.path == fftPath {
+		ws.fft = op.plan.NewWorkspace(op.fftPlanes)
+		ws.slots, ws.routes = make([]int, 0, op.largest[0]), make([]fft.Route, 0, op.largest[0])
+	}
+	return ws
+}
+
+// WorkspaceBytes returns the size of a Workspace, or 0 for a Config that New refuses.
+func WorkspaceBytes(config Config, bytesPerSample int) int64 {
+	_, workspace := memory(config, bytesPerSample)
+	return workspace
+}
+
+// OperatorBytes returns the size of an Operator, which is mostly the spectrum of the PSF.
+func OperatorBytes(config Config, bytesPerSample int) int64 {
+	operator, _ := memory(config, bytesPerSample)
+	return operator
+}
+
+func memory(config Config, bytesPerSample int) (operator, workspace int64) {
+	d, err := newDesign(config, bytesPerSample)
+	if err != nil {
+		return 0, 0
+	}
+	rows, planes := d.buffers()
+	var spectrum, transforms int
+	if d.path == fftPath {
+		spectrum, transforms = fft.Samples(d.fftSize, d.fftPlanes)
+	}
+	return int64(spectrum*bytesPerSample + 8*len(d.PSF)), int64((4*d.pitch() + rows + planes + transforms) * bytesPerSample)
+}
+
+// inputRow returns the row of the input that a row of the fine grid comes from.
+func (ws *Workspace[T]) inputRow(y int) int {
+	if ws.dir == adjoint && y >= 0 {
+		return y / ws.op.Bin
+	}
+	return y
+}
+
+// readWindow fills dst with the X window of an input row, without its first skip zeros, and with
+// zeros to the end. A negative z or y stands for a row of zeros.
+func (ws *Workspace[T]) readWindow(read Rows[T], z, y, skip int, dst []T) {
+	w, n := &ws.windows[2], ws.op.Shape[2]
+	if z < 0 || y < 0 {
+		clear(dst)
+		return
+	}
+	clear(dst[:w.begin-skip])
+	clear(dst[w.end-skip:])
+	if ws.op.Boundary == periodic {
+		for at := 0; at < w.end; {
+			run := min(w.end-at, n-w.source[at])
+			ws.readRun(read, z, y, w.source[at], dst[at:at+run])
+			at += run
+		}
+		return
+	}
+	first, last := max(-w.start, 0), min(w.end, n-w.start)
+	ws.readRun(read, z, y, w.start+first, dst[first-skip:last-skip])
+	// A window with mirrored pixels has no zeros to skip, and holds the pixels that they mirror.
+	for at := w.begin; at < first; at++ {
+		dst[at] = dst[w.source[at]-w.start]
+	}
+	for at := last; at < w.end; at++ {
+		dst[at] = dst[w.source[at]-w.start]
+	}
+}
+
+// readRun reads pixels of the fine grid. The adjoint of binning repeats each coarse pixel.
+func (ws *Workspace[T]) readRun(read Rows[T], z, y, x0 int, dst []T) {
+	bin := ws.op.Bin
+	if bin == 1 || ws.dir == forward {
+		read(z, y, x0, dst)
+		return
+	}
+	coarse := ws.coarse[:(x0+len(dst)-1)/bin-x0/bin+1]
+	read(z, y, x0/bin, coarse)
+	for phase := range min(bin, len(dst)) {
+		from := coarse[(x0%bin+phase)/bin:]
+		for i, at := 0, phase; at < len(dst); i, at = i+1, at+bin {
+			dst[at] = from[i]
+		}
+	}
+}
+
+// foldRow turns the results of the X window into a row of the output, in place.
+func (ws *Workspace[T]) foldRow(results []T) []T {
+	w := &ws.windows[2]
+	row := results[w.home:][:ws.out.Max[2]-ws.out.Min[2]]
+	for _, f := range w.folds {
+		row[f.pixel] += results[f.result]
+	}
+	return row
+}
+
+// emitFine passes on a row of the fine grid, binned if the operator bins.
+func (ws *Workspace[T]) emitFine(emit Emit[T], z, y int, row []T) {
+	bin := ws.op.Bin
+	if bin == 1 || ws.dir == adjoint {
+		emit(z, y, row)
+		return
+	}
+	sums := ws.binned[:len(row)]
+	if y%bin == 0 {
+		copy(sums, row)
+		return
+	}
+	ws.op.kernels.AddRow(sums, row)
+	if y%bin < bin-1 {
+		return
+	}
+	for x := range len(row) / bin {
+		var sum T
+		for _, v := range sums[x*bin:][:bin] {
+			sum += v
+		}
+		sums[x] = sum
+	}
+	emit(z, y/bin, sums[:len(row)/bin])
+}
+
+// copyRows is the path of the identity.
+func (ws *Workspace[T]) copyRows(read Rows[T], emit Emit[T]) {
+	row := ws.result[:ws.out.Size()[2]]
+	for z := ws.out.Min[0]; z < ws.out.Max[0]; z++ {
+		for y := ws.out.Min[1]; y < ws.out.Max[1]; y++ {
+			ws.readRun(read, z, ws.inputRow(y), ws.out.Min[2], row)
+			ws.emitFine(emit, z, y, row)
+		}
+	}
+}
