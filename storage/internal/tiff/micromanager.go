@@ -120,10 +120,13 @@ func readSummary(first *directory, info *raster.Info) {
 		Names    []string `json:"ChNames"`
 	}
 	_ = json.Unmarshal([]byte(raster.Text(text)), &summary) // a field of the wrong type leaves the others
-	// Version 2 keeps the pixel size with each plane instead.
-	var plane struct{ PixelSizeUm float64 }
+	// Some versions keep the pixel size with each plane instead, under one of two names.
+	var plane struct {
+		PixelSizeUm float64
+		Pixel       float64 `json:"PixelSize_um"`
+	}
 	_ = json.Unmarshal(bytes.TrimRight(first.optionalBytes(tagMicroManager), "\x00"), &plane)
-	if pixel := raster.Nanometres(cmp.Or(summary.Pixel, plane.PixelSizeUm), "um"); pixel > 0 {
+	if pixel := raster.Nanometres(cmp.Or(summary.Pixel, plane.PixelSizeUm, plane.Pixel), "um"); pixel > 0 {
 		info.Voxel[1], info.Voxel[2] = pixel, pixel
 	}
 	info.Voxel[0], info.FrameInterval = raster.Nanometres(math.Abs(summary.Step), "um"), raster.Tidy(summary.Interval/1e3)
