@@ -29,7 +29,8 @@ type DialOptions struct {
 	Log *slog.Logger
 }
 
-// Dial connects to one of the servers, and moves to another when that one fails.
+// Dial connects to one of the servers, and moves to another when that one fails. Given one server,
+// it learns of the others from it.
 func Dial(ctx context.Context, options DialOptions) (*Conn, error) {
 	if options.Credentials == nil {
 		return nil, fault.Input("a cluster admits no one without credentials: pass --creds a copy of the coordinator's cluster.creds")
@@ -44,6 +45,10 @@ func Dial(ctx context.Context, options DialOptions) (*Conn, error) {
 		if login, err = siteLogin(servers.secure); err != nil {
 			return nil, err
 		}
+	}
+	if len(servers.addresses) > 1 {
+		// A list is meant as it stands: the names that servers give each other may lie behind a firewall.
+		login = append(login, nats.IgnoreDiscoveredServers())
 	}
 	for attempt := 0; ; attempt++ {
 		conn, err := nats.Connect(strings.Join(servers.addresses, ","), append(connectionOptions(log), login...)...)

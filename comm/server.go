@@ -6,6 +6,8 @@ import (
 	"log/slog"
 	"net/url"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
@@ -32,11 +34,16 @@ type ServerOptions struct {
 
 // A Server is a NATS server inside this process. Every connection to its ports uses mutual TLS.
 type Server struct {
-	server  *server.Server
-	options ServerOptions
+	server    *server.Server
+	options   ServerOptions
+	stopGuard func()
+	guarding  sync.WaitGroup
 }
 
-const handshakeSeconds = 10 // generous, for machines whose cores are all at work
+const (
+	handshakeSeconds = 10 // generous, for machines whose cores are all at work
+	unlimited        = 1 << 60
+)
 
 // Start returns once the server accepts connections, which may be before it has found its peers.
 func Start(options ServerOptions) (*Server, error) {
@@ -48,27 +55,36 @@ func Start(options ServerOptions) (*Server, error) {
 	if err != nil {
 		return nil, fmt.Errorf("starting the NATS server: %w", err)
 	}
-	log := &serverLog{orDiscard(options.Log), make(chan string, 1)}
+	log := &serverLog{log: orDiscard(options.Log), fatal: make(chan string, 1)}
 	inner.SetLogger(log, false, false)
 	inner.Start()
-	s := &Server{inner, options}
+	s := &Server{server: inner, options: options, stopGuard: func() {}}
+	if err = s.awaitReady(log.fatal); err == nil && options.Store != "" {
+		err = s.guardDisk(&log.writeFailed)
+	}
+	if err != nil {
+		s.Close()
+		return nil, err
+	}
+	return s, nil
+}
+
+func (s *Server) awaitReady(fatal <-chan string) error {
 	for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); time.Sleep(200 * time.Microsecond) {
 		select {
-		case cause := <-log.fatal:
-			s.Close()
+		case cause := <-fatal:
 			if strings.Contains(cause, "listening") {
-				return nil, fault.Input("cannot listen on %s (%s): choose another address with --listen", options.Listen, cause)
+				return fault.Input("cannot listen on %s (%s): choose another address with --listen", s.options.Listen, cause)
 			}
-			return nil, fmt.Errorf("starting the NATS server: %s", cause)
+			return fmt.Errorf("starting the NATS server: %s", cause)
 		default:
 		}
 		// Given longer, this call sleeps 25 ms between looks.
-		if inner.ReadyForConnections(100 * time.Microsecond) {
-			return s, nil
+		if s.server.ReadyForConnections(100 * time.Microsecond) {
+			return nil
 		}
 	}
-	s.Close()
-	return nil, errors.New("the NATS server did not start within a minute")
+	return errors.New("the NATS server did not start within a minute")
 }
 
 func (o ServerOptions) settings() (*server.Options, error) {
@@ -89,6 +105,8 @@ func (o ServerOptions) settings() (*server.Options, error) {
 		}
 		settings.JetStream, settings.StoreDir, settings.SyncAlways = true, o.Store, true
 		settings.DisableJetStreamBanner = true
+		// The default is a share of what was free at the start; the guard follows the disk instead.
+		settings.JetStreamMaxStore = unlimited
 	}
 	if o.Listen == "" {
 		if len(o.Peers) > 0 {
@@ -159,6 +177,8 @@ func (s *Server) Dial() (*Conn, error) {
 
 // Close stops the server and waits for it.
 func (s *Server) Close() {
+	s.stopGuard()
+	s.guarding.Wait()
 	s.server.Shutdown()
 	s.server.WaitForShutdown()
 }
@@ -174,6 +194,8 @@ func orDiscard(log *slog.Logger) *slog.Logger {
 type serverLog struct {
 	log   *slog.Logger
 	fatal chan string
+	// writeFailed is set when JetStream has stopped, which the server tells only its log.
+	writeFailed atomic.Bool
 }
 
 func (l *serverLog) Fatalf(format string, args ...any) {
@@ -188,7 +210,11 @@ func (l *serverLog) Errorf(format string, args ...any) {
 		l.Noticef(format, args...)
 		return
 	}
-	l.log.Warn("NATS: " + fmt.Sprintf(format, args...))
+	text := fmt.Sprintf(format, args...)
+	if strings.Contains(strings.ToLower(text), "critical write error") || strings.Contains(text, "will be DISABLED") {
+		l.writeFailed.Store(true)
+	}
+	l.log.Warn("NATS: " + text)
 }
 
 func (l *serverLog) Noticef(format string, args ...any) {

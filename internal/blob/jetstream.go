@@ -15,6 +15,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/room"
 )
 
 const (
@@ -31,6 +32,7 @@ const (
 type stream struct {
 	js        jetstream.JetStream
 	config    jetstream.StreamConfig
+	cluster   string
 	prefix    string
 	chunkSize int
 	window    chan struct{}
@@ -45,6 +47,7 @@ func JetStream(conn *nats.Conn, cluster string, replicas int) *Store {
 	prefix := "proxtile." + cluster + ".blob."
 	return &Store{&stream{
 		js:        js,
+		cluster:   cluster,
 		prefix:    prefix,
 		chunkSize: min(largestChunk, int(conn.MaxPayload())/2),
 		window:    make(chan struct{}, chunksAtOnce),
@@ -114,7 +117,7 @@ func lasting(err error) (bool, error) {
 	const accountFull, serverFull, storageFull, noReplicas = 10002, 10023, 10047, 10074
 	var refusal *jetstream.APIError
 	switch {
-	case err == nil, errors.Is(err, nats.ErrConnectionClosed), errors.Is(err, nats.ErrMaxPayload):
+	case err == nil, errors.Is(err, ErrFull), errors.Is(err, nats.ErrConnectionClosed), errors.Is(err, nats.ErrMaxPayload):
 		return true, err
 	case errors.Is(err, jetstream.ErrMsgNotFound):
 		return true, ErrNotFound
@@ -123,11 +126,21 @@ func lasting(err error) (bool, error) {
 	}
 	switch code := refusal.ErrorCode; {
 	case code == accountFull, code == serverFull, code == storageFull, strings.Contains(refusal.Description, "no space left"):
-		return true, fmt.Errorf("%w of a coordinator: free some, or keep the blobs elsewhere", ErrFull)
+		return true, errCoordinatorFull
 	case code == noReplicas, code == jetstream.JSErrCodeJetStreamNotEnabledForAccount:
 		return true, fault.Input("the NATS server cannot hold them (%s): enable JetStream there, or keep the blobs elsewhere", refusal.Description)
 	}
 	return false, err
+}
+
+var errCoordinatorFull = fmt.Errorf("%w of a coordinator: free some, or keep checkpoints elsewhere with its --checkpoints", ErrFull)
+
+func (s *stream) checkRoom(ctx context.Context, handle jetstream.Stream, need room.Need) error {
+	enough, err := room.Ask(ctx, s.js.Conn(), s.cluster, need, handle.CachedInfo().Config.Replicas)
+	if err == nil && !enough {
+		return errCoordinatorFull
+	}
+	return err
 }
 
 func (s *stream) subject(name, token string) string {
@@ -158,7 +171,10 @@ func (s *stream) put(ctx context.Context, name string, header, data []byte) erro
 }
 
 func (s *stream) publish(ctx context.Context, subject string, chunk []byte) error {
-	return s.try(ctx, func(ctx context.Context, _ jetstream.Stream) error {
+	return s.try(ctx, func(ctx context.Context, handle jetstream.Stream) error {
+		if err := s.checkRoom(ctx, handle, room.Store); err != nil {
+			return err
+		}
 		_, err := s.js.Publish(ctx, subject, chunk)
 		return err
 	})
@@ -236,6 +252,9 @@ func (s *stream) list(ctx context.Context, folder string) (names []string, err e
 
 func (s *stream) remove(ctx context.Context, name string) error {
 	return s.try(ctx, func(ctx context.Context, handle jetstream.Stream) error {
+		if err := s.checkRoom(ctx, handle, room.Delete); err != nil {
+			return err
+		}
 		return handle.Purge(ctx, jetstream.WithPurgeSubject(s.subject(name, ">")))
 	})
 }

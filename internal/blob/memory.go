@@ -11,6 +11,38 @@ import (
 // Memory returns a store that ends with this process.
 func Memory() *Store { return &Store{&memory{blobs: map[string][]byte{}}, "memory"} }
 
+// Through returns a view of a store that calls gate before each write, read and deletion, and
+// fails with its error. A simulation uses it to give each process its own delays and its own end.
+func (s *Store) Through(gate func(context.Context) error) *Store {
+	return &Store{gated{s.backend, gate}, s.place}
+}
+
+type gated struct {
+	backend
+	gate func(context.Context) error
+}
+
+func (g gated) put(ctx context.Context, name string, header, data []byte) error {
+	if err := g.gate(ctx); err != nil {
+		return err
+	}
+	return g.backend.put(ctx, name, header, data)
+}
+
+func (g gated) get(ctx context.Context, name string) ([]byte, error) {
+	if err := g.gate(ctx); err != nil {
+		return nil, err
+	}
+	return g.backend.get(ctx, name)
+}
+
+func (g gated) remove(ctx context.Context, name string) error {
+	if err := g.gate(ctx); err != nil {
+		return err
+	}
+	return g.backend.remove(ctx, name)
+}
+
 type memory struct {
 	mu    sync.Mutex
 	blobs map[string][]byte

@@ -7,7 +7,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync"
 	"time"
 )
 
@@ -125,43 +124,4 @@ func (t *Term) endOn(err error) error {
 		return err
 	}
 	return fmt.Errorf("%w: %w", ErrDeposed, err)
-}
-
-// Memory returns a ledger that ends with this process. Each Lead succeeds at once, and the Term
-// before it learns that it is over only when it next writes, as a leader does that was cut off.
-func Memory() *Ledger {
-	m := &memory{table: newTable()}
-	m.ctx, m.cancel = context.WithCancel(context.Background())
-	return &Ledger{m.table, m}
-}
-
-type memory struct {
-	table  *table
-	ctx    context.Context
-	cancel context.CancelFunc
-	mu     sync.Mutex
-	index  uint64
-}
-
-func (m *memory) leading(context.Context) (context.Context, error) { return m.ctx, m.verify() }
-
-func (m *memory) commit(entry []byte) (uint64, error) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.index++
-	return m.index, m.table.apply(m.index, entry)
-}
-
-func (m *memory) verify() error {
-	if m.ctx.Err() != nil {
-		return ErrClosed
-	}
-	return nil
-}
-
-func (*memory) leader() string { return "" }
-
-func (m *memory) close() error {
-	m.cancel()
-	return nil
 }

@@ -1,0 +1,87 @@
+package comm
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats-server/v2/server"
+
+	"github.com/proxtile/proxtile/internal/host"
+	"github.com/proxtile/proxtile/internal/room"
+)
+
+// A diskGuard keeps JetStream from filling its disk. If something else fills it and JetStream
+// stops, the guard starts JetStream again once there is room.
+type diskGuard struct {
+	server  *Server
+	config  *server.JetStreamConfig
+	margin  int64 // the free bytes below which nothing more is stored
+	stopped *atomic.Bool
+}
+
+func (s *Server) guardDisk(stopped *atomic.Bool) error {
+	conn, err := s.Dial()
+	if err != nil {
+		return err
+	}
+	g := &diskGuard{server: s, config: s.server.JetStreamConfig(), stopped: stopped}
+	g.config.StoreDir = s.options.Store
+	g.margin = min(max(g.free()/4, 4<<20), 128<<20)
+	ctx, cancel := context.WithCancel(context.Background())
+	s.stopGuard = cancel
+	s.guarding.Go(func() {
+		defer conn.Close()
+		g.watch(ctx)
+	})
+	return room.Answer(conn.conn, s.options.Credentials.Cluster(), g.enough)
+}
+
+func (g *diskGuard) free() int64 {
+	free, err := host.FreeDisk(g.server.options.Store)
+	if err != nil {
+		return unlimited // a write will tell
+	}
+	return free
+}
+
+func (g *diskGuard) enough(need room.Need) bool {
+	const littleRoom = 256 << 10
+	if need == room.Delete {
+		return g.free() > littleRoom
+	}
+	return g.free() > g.margin
+}
+
+func (g *diskGuard) watch(ctx context.Context) {
+	ticker := time.NewTicker(time.Second)
+	defer ticker.Stop()
+	log, wasFull := orDiscard(g.server.options.Log), false
+	for {
+		select {
+		case <-ticker.C:
+		case <-ctx.Done():
+			return
+		}
+		full := !g.enough(room.Store)
+		if full && !wasFull {
+			log.Error("the disk is full, so nothing more is stored: free some space", "folder", g.server.options.Store)
+		}
+		wasFull = full
+		if g.free() > g.margin/2 && g.stopped.Load() {
+			log.Info("starting JetStream again after a failed write")
+			g.restart()
+		}
+	}
+}
+
+func (g *diskGuard) restart() {
+	inner := g.server.server
+	_ = inner.ShutdownJetStream() // it may have shut itself down
+	g.stopped.Store(false)
+	err := inner.EnableJetStream(new(*g.config))
+	if err != nil {
+		orDiscard(g.server.options.Log).Error("JetStream did not start", "cause", err)
+		g.stopped.Store(true)
+	}
+}
