@@ -40,7 +40,7 @@ func sniff(ctx context.Context, in *raster.Input) bool {
 // list returns the frames' folder and their names, in order.
 func list(ctx context.Context, path string) (folder string, names, others []string, err error) {
 	folder = path
-	if names, err = filesIn(ctx, path); len(names) > 0 {
+	if names, _ = filesIn(ctx, path); len(names) > 0 {
 		names, others, err = sequenceIn(names)
 	} else {
 		var pattern string

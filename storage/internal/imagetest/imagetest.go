@@ -160,6 +160,7 @@ func FuzzFile(f *testing.F, suffix string, seeds ...[]byte) {
 func Put(t testing.TB, path string, data []byte) string {
 	t.Helper()
 	Must(t, os.MkdirAll(filepath.Dir(path), 0o777))
+	_ = os.Remove(path) // some file systems flush a file that is rewritten, which slows fuzzing
 	Must(t, os.WriteFile(path, data, 0o666))
 	return path
 }

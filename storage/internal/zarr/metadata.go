@@ -56,7 +56,7 @@ func (e *extension) UnmarshalJSON(text []byte) error {
 		return nil
 	}
 	type plain extension
-	return lenient(json.Unmarshal(text, (*plain)(e)))
+	return json.Unmarshal(text, (*plain)(e))
 }
 
 // A configuration has the settings of all extensions that are understood.
@@ -76,7 +76,6 @@ type configuration struct {
 }
 
 // lenient leaves a field of the wrong type empty, since attributes are free and programs bend them.
-// Whatever the pixels depend on is checked afterwards.
 func lenient(err error) error {
 	if _, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 		return nil
@@ -107,7 +106,11 @@ func readJSON(ctx context.Context, store place.Folder, key string, into any) err
 	if nesting(text) > deepestNesting {
 		return raster.Unsupported("its %s is nested more than %d deep", key, deepestNesting)
 	}
-	if err := lenient(json.Unmarshal(text, into)); err != nil {
+	err = json.Unmarshal(text, into)
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		return raster.Damaged("its %s has the wrong kind of value for %q", key, wrong.Field)
+	}
+	if err != nil {
 		return raster.Damaged("its %s is not JSON (%w)", key, err)
 	}
 	return nil

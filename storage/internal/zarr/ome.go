@@ -23,6 +23,11 @@ type attributes struct {
 	Record           json.RawMessage `json:"proxtile,omitempty"`
 }
 
+func (a *attributes) UnmarshalJSON(text []byte) error {
+	type plain attributes
+	return lenient(json.Unmarshal(text, (*plain)(a)))
+}
+
 func (a *attributes) ome() *omeAttributes { return cmp.Or(a.OME, &a.omeAttributes) }
 
 type omeAttributes struct {

@@ -249,6 +249,7 @@ func TestBadStoresAreRefused(t *testing.T) {
 	inShards := version3("2,3", "2,3", sharded, "")
 	for words, store := range map[string]files{
 		"not JSON":                 {".zarray": version2("2,3", "2,3", "")[:40]},
+		"wrong kind of value":      {"zarr.json": version3("2,3", "2,3", `{"name":"bytes","configuration":{"endian":1}}`, "")},
 		"nested more than":         {"zarr.json": strings.Repeat("[", 1000)},
 		"beyond the limits":        {".zarray": version2("1e9,1e9", "2,3", "")},
 		"impossible shape":         {".zarray": version2("2,3", "0,3", "")},
