@@ -113,7 +113,8 @@ func (r *Run) Step(ctx context.Context, tiles pass.Runner) (Progress, error) {
 }
 
 func (r *Run) start(s *session) error {
-	survey, err := s.run(pass.Command{Survey: true})
+	fill := r.options.MaxIterations > 0 && !r.model.traits().nonConvex
+	survey, err := s.run(pass.Command{Survey: &pass.Survey{Fill: fill}})
 	if err != nil {
 		return err
 	}
@@ -122,10 +123,10 @@ func (r *Run) start(s *session) error {
 	if peak := survey.Get(pass.Peak); peak > 0 {
 		s.Scale = math.Ldexp(1, int(math.Round(math.Log2(peak))))
 	}
-	s.Filled = s.LeftOut > 0 && r.options.MaxIterations > 0 && !r.model.traits().nonConvex
+	s.Filled = s.LeftOut > 0 && fill
 	mean := survey.Get(pass.Total) / max(survey.Get(pass.Pixels), 1)
 	reply, err := s.run(pass.Command{
-		Start:    &pass.Start{Scale: s.Scale, Mean: mean, Fill: s.Filled, Needs: r.Needs()},
+		Start:    &pass.Start{Scale: s.Scale, Mean: mean, Incomplete: s.LeftOut > 0, Needs: r.Needs()},
 		Evaluate: true,
 	})
 	s.Unit, s.Lipschitz, s.Objective = reply.Get(pass.Unit), reply.Get(pass.Lipschitz), reply.Get(pass.Objective)

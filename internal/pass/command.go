@@ -18,8 +18,7 @@ type Runner interface {
 
 // A Command holds the passes of one round trip. They run in the order of the fields.
 type Command struct {
-	// Survey reads the inputs. It returns Peak, Total, Pixels, LeftOut and Negative.
-	Survey bool       `cbor:"1,keyasint,omitempty"`
+	Survey *Survey    `cbor:"1,keyasint,omitempty"`
 	Start  *Start     `cbor:"2,keyasint,omitempty"`
 	Accept *Accept    `cbor:"3,keyasint,omitempty"`
 	Lift   *Lift      `cbor:"4,keyasint,omitempty"`
@@ -30,12 +29,18 @@ type Command struct {
 	Evaluate bool `cbor:"8,keyasint,omitempty"`
 }
 
+// Survey reads the inputs. It returns Peak, Total, Pixels, LeftOut and Negative.
+type Survey struct {
+	// Fill has masked pixels start from their neighbours, as those that are not finite always do.
+	Fill bool
+}
+
 // Start scales the problem and sets x to the starting point. It returns Unit and Lipschitz.
 type Start struct {
 	Scale float64 // a power of two, so that scaling rounds nothing
 	Mean  float64 // of the data, for pixels that have no data near them
-	// Fill starts masked pixels from their neighbours. Pixels that are not finite always do.
-	Fill  bool
+	// Incomplete says that some pixels are left out.
+	Incomplete bool
 	Needs Needs
 }
 

@@ -8,10 +8,68 @@ type Set[T Float] struct {
 	Lanes int // samples in a vector
 	routines[T]
 
-	AddRow           func(dst []T, src []T)
-	MultiplySpectrum func(re []T, im []T, byRe []T, byIm []T, sign T)
-	ProbeFunctions   func(logs []T, log1ps []T, remainders []T, exps []T, expm1s []T, x []T)
-	ProbeLanguage    func(out []T, a []T, b []T, c []T, d []T, e []T, f []T, g []T, h []T, j []T, k []T, l []T, p T, q T) (s0 float64, s1 float64, s2 float64, s3 float64, count float64, peak float64)
+	AddRow            func(dst []T, src []T)
+	MultiplySpectrum  func(re []T, im []T, byRe []T, byIm []T, sign T)
+	CauchySlope       func(slope []T, u []T, y []T, width2 T)
+	CauchyTry         func(u []T, v []T, y []T, length T, width2 T) (value float64, remainder float64)
+	CauchyWeights     func(positive []T, curvature []T, u []T, y []T, width2 T)
+	GaussianSlope     func(slope []T, u []T, y []T)
+	GaussianTry       func(u []T, v []T, y []T, length T) (value float64, remainder float64)
+	GaussianWeights   func(positive []T, curvature []T, u []T, y []T)
+	LpSlope           func(slope []T, u []T, y []T, p T, spread T)
+	LpTry             func(u []T, v []T, y []T, length T, p T, spread T) (value float64, remainder float64)
+	LpWeights         func(positive []T, curvature []T, u []T, y []T, exponent T, spread T)
+	PoissonSlope      func(slope []T, u []T, y []T, wall T) (outside float64)
+	PoissonTry        func(u []T, v []T, y []T, length T, wall T) (value float64, remainder float64)
+	PoissonWeights    func(positive []T, curvature []T, u []T, y []T, photon T)
+	SignalSlope       func(slope []T, u []T, y []T, a T, c T, κ T) (outside float64)
+	SignalTry         func(u []T, v []T, y []T, length T, a T, c T, κ T, logUnit T) (value float64, remainder float64)
+	SignalWeights     func(positive []T, curvature []T, u []T, y []T, a T, c T, κ T)
+	SetDifferences    func(dst []T, a []T, b []T, c []T, d []T, scale T)
+	AddDifferences    func(dst []T, a []T, b []T, c []T, d []T, scale T)
+	Ascend            func(p []T, norm2 []T, step []T, a []T, b []T, c []T, d []T, scale T)
+	BallFactor        func(norm2 []T, radius []T)
+	ProjectDual       func(p []T, q []T, factor []T, inertia T)
+	AddSquares        func(before []T, after []T, growth []T, a []T, b []T, length T)
+	NormChange        func(before []T, after []T, growth []T, weight []T) (value float64, weighted float64, change float64)
+	SmoothChange      func(before []T, after []T, growth []T, step2 []T, ε2 T) (value float64, remainder float64)
+	SmoothFactor      func(norm2 []T, weight T, ε2 T)
+	LogNormValue      func(norm2 []T, scale T) (value float64)
+	LogNormTangent    func(radius []T, norm2 []T, weight T, scale T)
+	AbsChange         func(x []T, d []T, weight []T, length T) (value float64, change float64)
+	BimodalValue      func(x []T, d []T, length T, scale T) (value float64)
+	Cel0Value         func(x []T, d []T, length T, knee T) (value float64)
+	Cel0Tangent       func(threshold []T, x []T, norm2 T, knee T)
+	TvStep2D          func(next []T, nextZ []T, nextS []T, nextLeftPX []T, nextPY []T, x []T, step []T, px []T, py []T, qx []T, qy []T, scaleY T, radius T, inertia T, low T, high T)
+	TvStep3D          func(px []T, py []T, pz []T, qx []T, qy []T, qz []T, x []T, belowX []T, behindX []T, step []T, scaleY T, scaleZ T, radius T, inertia T)
+	TvImage           func(x []T, z []T, s []T, leftQX []T, qy []T, aboveQY []T, qz []T, beforeQZ []T, scaleY T, scaleZ T, low T, high T)
+	TvStepSize        func(step []T, s []T, belowS []T, behindS []T, spread T)
+	TvGap             func(qx []T, qy []T, qz []T, point []T, belowPoint []T, behindPoint []T, x []T, belowX []T, behindX []T, scaleY T, scaleZ T, radius T) (gap float64, value float64, change float64)
+	ProbeFunctions    func(logs []T, log1ps []T, remainders []T, exps []T, expm1s []T, x []T)
+	ProbeLanguage     func(out []T, a []T, b []T, c []T, d []T, e []T, f []T, g []T, h []T, j []T, k []T, l []T, p T, q T) (s0 float64, s1 float64, s2 float64, s3 float64, count float64, peak float64)
+	FillRow           func(dst []T, value T)
+	AffineRow         func(dst []T, x []T, factor T, shift T)
+	AddScaledRow      func(dst []T, a []T, b []T, factor T)
+	AddProductRow     func(dst []T, a []T, b []T, factor T)
+	MultiplyRows      func(dst []T, a []T, b []T)
+	MaxRows           func(dst []T, a []T, b []T)
+	DivideIntoRow     func(dst []T, x []T, above T)
+	ClipRow           func(dst []T, x []T, low T, high T)
+	KnownRow          func(dst []T, y []T, factor T, shift T)
+	DotRows           func(a []T, b []T) (sum float64)
+	HaarPair          func(a []T, b []T)
+	Advance           func(x []T, d []T, length T, low T, high T)
+	AdvanceAndRecord  func(x []T, step []T, d []T, length T, carry T, low T, high T)
+	SplitMetric       func(metric []T, x []T, positive []T, curvature []T, floor T, low T, high T)
+	MajorantMetric    func(metric []T, data []T, penalty []T, dataFactor T, low T, high T)
+	Aim               func(z []T, s []T, x []T, gradient []T, metric []T, α T)
+	Shrink            func(x []T, z []T, s []T, pull []T, threshold []T, low T, high T)
+	Settle            func(d []T, point []T, x []T, gradient []T, metric []T, reach T) (slope float64, distance float64, length float64, size float64)
+	DotInMetric       func(a []T, b []T, metric []T) (sum float64)
+	DistanceInInverse func(a []T, b []T, metric []T) (sum float64)
+	LeastSubgradient  func(r []T, gradient []T, x []T, threshold []T, low T, high T)
+	Secant            func(w []T, last []T, r []T, s []T, metric []T) (sDDs float64, sDw float64, sXw float64, wXXw float64, switched float64)
+	Conjugacy         func(s []T, w []T, r []T, metric []T) (sw float64, ss float64, ww float64, sr float64, wXr float64, rXr float64)
 }
 
 func twins[T Float]() *Set[T] {
@@ -41,7 +99,65 @@ func twins[T Float]() *Set[T] {
 	s.inverse[12] = inverse12[T]
 	s.AddRow = addRow[T]
 	s.MultiplySpectrum = multiplySpectrum[T]
+	s.CauchySlope = cauchySlope[T]
+	s.CauchyTry = cauchyTry[T]
+	s.CauchyWeights = cauchyWeights[T]
+	s.GaussianSlope = gaussianSlope[T]
+	s.GaussianTry = gaussianTry[T]
+	s.GaussianWeights = gaussianWeights[T]
+	s.LpSlope = lpSlope[T]
+	s.LpTry = lpTry[T]
+	s.LpWeights = lpWeights[T]
+	s.PoissonSlope = poissonSlope[T]
+	s.PoissonTry = poissonTry[T]
+	s.PoissonWeights = poissonWeights[T]
+	s.SignalSlope = signalSlope[T]
+	s.SignalTry = signalTry[T]
+	s.SignalWeights = signalWeights[T]
+	s.SetDifferences = setDifferences[T]
+	s.AddDifferences = addDifferences[T]
+	s.Ascend = ascend[T]
+	s.BallFactor = ballFactor[T]
+	s.ProjectDual = projectDual[T]
+	s.AddSquares = addSquares[T]
+	s.NormChange = normChange[T]
+	s.SmoothChange = smoothChange[T]
+	s.SmoothFactor = smoothFactor[T]
+	s.LogNormValue = logNormValue[T]
+	s.LogNormTangent = logNormTangent[T]
+	s.AbsChange = absChange[T]
+	s.BimodalValue = bimodalValue[T]
+	s.Cel0Value = cel0Value[T]
+	s.Cel0Tangent = cel0Tangent[T]
+	s.TvStep2D = tvStep2D[T]
+	s.TvStep3D = tvStep3D[T]
+	s.TvImage = tvImage[T]
+	s.TvStepSize = tvStepSize[T]
+	s.TvGap = tvGap[T]
 	s.ProbeFunctions = probeFunctions[T]
 	s.ProbeLanguage = probeLanguage[T]
+	s.FillRow = fillRow[T]
+	s.AffineRow = affineRow[T]
+	s.AddScaledRow = addScaledRow[T]
+	s.AddProductRow = addProductRow[T]
+	s.MultiplyRows = multiplyRows[T]
+	s.MaxRows = maxRows[T]
+	s.DivideIntoRow = divideIntoRow[T]
+	s.ClipRow = clipRow[T]
+	s.KnownRow = knownRow[T]
+	s.DotRows = dotRows[T]
+	s.HaarPair = haarPair[T]
+	s.Advance = advance[T]
+	s.AdvanceAndRecord = advanceAndRecord[T]
+	s.SplitMetric = splitMetric[T]
+	s.MajorantMetric = majorantMetric[T]
+	s.Aim = aim[T]
+	s.Shrink = shrink[T]
+	s.Settle = settle[T]
+	s.DotInMetric = dotInMetric[T]
+	s.DistanceInInverse = distanceInInverse[T]
+	s.LeastSubgradient = leastSubgradient[T]
+	s.Secant = secant[T]
+	s.Conjugacy = conjugacy[T]
 	return s
 }

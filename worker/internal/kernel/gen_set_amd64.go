@@ -29,8 +29,66 @@ func setAVX2F32() *Set[float32] {
 	s.inverse[12] = inverse12AVX2F32
 	s.AddRow = addRowAVX2F32
 	s.MultiplySpectrum = multiplySpectrumAVX2F32
+	s.CauchySlope = cauchySlopeAVX2F32
+	s.CauchyTry = cauchyTryAVX2F32
+	s.CauchyWeights = cauchyWeightsAVX2F32
+	s.GaussianSlope = gaussianSlopeAVX2F32
+	s.GaussianTry = gaussianTryAVX2F32
+	s.GaussianWeights = gaussianWeightsAVX2F32
+	s.LpSlope = lpSlopeAVX2F32
+	s.LpTry = lpTryAVX2F32
+	s.LpWeights = lpWeightsAVX2F32
+	s.PoissonSlope = poissonSlopeAVX2F32
+	s.PoissonTry = poissonTryAVX2F32
+	s.PoissonWeights = poissonWeightsAVX2F32
+	s.SignalSlope = signalSlopeAVX2F32
+	s.SignalTry = signalTryAVX2F32
+	s.SignalWeights = signalWeightsAVX2F32
+	s.SetDifferences = setDifferencesAVX2F32
+	s.AddDifferences = addDifferencesAVX2F32
+	s.Ascend = ascendAVX2F32
+	s.BallFactor = ballFactorAVX2F32
+	s.ProjectDual = projectDualAVX2F32
+	s.AddSquares = addSquaresAVX2F32
+	s.NormChange = normChangeAVX2F32
+	s.SmoothChange = smoothChangeAVX2F32
+	s.SmoothFactor = smoothFactorAVX2F32
+	s.LogNormValue = logNormValueAVX2F32
+	s.LogNormTangent = logNormTangentAVX2F32
+	s.AbsChange = absChangeAVX2F32
+	s.BimodalValue = bimodalValueAVX2F32
+	s.Cel0Value = cel0ValueAVX2F32
+	s.Cel0Tangent = cel0TangentAVX2F32
+	s.TvStep2D = tvStep2DAVX2F32
+	s.TvStep3D = tvStep3DAVX2F32
+	s.TvImage = tvImageAVX2F32
+	s.TvStepSize = tvStepSizeAVX2F32
+	s.TvGap = tvGapAVX2F32
 	s.ProbeFunctions = probeFunctionsAVX2F32
 	s.ProbeLanguage = probeLanguageAVX2F32
+	s.FillRow = fillRowAVX2F32
+	s.AffineRow = affineRowAVX2F32
+	s.AddScaledRow = addScaledRowAVX2F32
+	s.AddProductRow = addProductRowAVX2F32
+	s.MultiplyRows = multiplyRowsAVX2F32
+	s.MaxRows = maxRowsAVX2F32
+	s.DivideIntoRow = divideIntoRowAVX2F32
+	s.ClipRow = clipRowAVX2F32
+	s.KnownRow = knownRowAVX2F32
+	s.DotRows = dotRowsAVX2F32
+	s.HaarPair = haarPairAVX2F32
+	s.Advance = advanceAVX2F32
+	s.AdvanceAndRecord = advanceAndRecordAVX2F32
+	s.SplitMetric = splitMetricAVX2F32
+	s.MajorantMetric = majorantMetricAVX2F32
+	s.Aim = aimAVX2F32
+	s.Shrink = shrinkAVX2F32
+	s.Settle = settleAVX2F32
+	s.DotInMetric = dotInMetricAVX2F32
+	s.DistanceInInverse = distanceInInverseAVX2F32
+	s.LeastSubgradient = leastSubgradientAVX2F32
+	s.Secant = secantAVX2F32
+	s.Conjugacy = conjugacyAVX2F32
 	return s
 }
 
@@ -110,10 +168,184 @@ func addRowAVX2F32(dstArg []float32, srcArg []float32)
 func multiplySpectrumAVX2F32(reArg []float32, imArg []float32, byReArg []float32, byImArg []float32, signArg float32)
 
 //go:noescape
+func cauchySlopeAVX2F32(slopeArg []float32, uArg []float32, yArg []float32, width2Arg float32)
+
+//go:noescape
+func cauchyTryAVX2F32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32, width2Arg float32) (valueArg float64, remainderArg float64)
+
+//go:noescape
+func cauchyWeightsAVX2F32(positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32, width2Arg float32)
+
+//go:noescape
+func gaussianSlopeAVX2F32(slopeArg []float32, uArg []float32, yArg []float32)
+
+//go:noescape
+func gaussianTryAVX2F32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32) (valueArg float64, remainderArg float64)
+
+//go:noescape
+func gaussianWeightsAVX2F32(positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32)
+
+//go:noescape
+func lpSlopeAVX2F32(slopeArg []float32, uArg []float32, yArg []float32, pArg float32, spreadArg float32)
+
+//go:noescape
+func lpTryAVX2F32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32, pArg float32, spreadArg float32) (valueArg float64, remainderArg float64)
+
+//go:noescape
+func lpWeightsAVX2F32(positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32, exponentArg float32, spreadArg float32)
+
+//go:noescape
+func poissonSlopeAVX2F32(slopeArg []float32, uArg []float32, yArg []float32, wallArg float32) (outsideArg float64)
+
+//go:noescape
+func poissonTryAVX2F32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32, wallArg float32) (valueArg float64, remainderArg float64)
+
+//go:noescape
+func poissonWeightsAVX2F32(positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32, photonArg float32)
+
+//go:noescape
+func signalSlopeAVX2F32(slopeArg []float32, uArg []float32, yArg []float32, aArg float32, cArg float32, κArg float32) (outsideArg float64)
+
+//go:noescape
+func signalTryAVX2F32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32, aArg float32, cArg float32, κArg float32, logUnitArg float32) (valueArg float64, remainderArg float64)
+
+//go:noescape
+func signalWeightsAVX2F32(positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32, aArg float32, cArg float32, κArg float32)
+
+//go:noescape
+func setDifferencesAVX2F32(dstArg []float32, aArg []float32, bArg []float32, cArg []float32, dArg []float32, scaleArg float32)
+
+//go:noescape
+func addDifferencesAVX2F32(dstArg []float32, aArg []float32, bArg []float32, cArg []float32, dArg []float32, scaleArg float32)
+
+//go:noescape
+func ascendAVX2F32(pArg []float32, norm2Arg []float32, stepArg []float32, aArg []float32, bArg []float32, cArg []float32, dArg []float32, scaleArg float32)
+
+//go:noescape
+func ballFactorAVX2F32(norm2Arg []float32, radiusArg []float32)
+
+//go:noescape
+func projectDualAVX2F32(pArg []float32, qArg []float32, factorArg []float32, inertiaArg float32)
+
+//go:noescape
+func addSquaresAVX2F32(beforeArg []float32, afterArg []float32, growthArg []float32, aArg []float32, bArg []float32, lengthArg float32)
+
+//go:noescape
+func normChangeAVX2F32(beforeArg []float32, afterArg []float32, growthArg []float32, weightArg []float32) (valueArg float64, weightedArg float64, changeArg float64)
+
+//go:noescape
+func smoothChangeAVX2F32(beforeArg []float32, afterArg []float32, growthArg []float32, step2Arg []float32, ε2Arg float32) (valueArg float64, remainderArg float64)
+
+//go:noescape
+func smoothFactorAVX2F32(norm2Arg []float32, weightArg float32, ε2Arg float32)
+
+//go:noescape
+func logNormValueAVX2F32(norm2Arg []float32, scaleArg float32) (valueArg float64)
+
+//go:noescape
+func logNormTangentAVX2F32(radiusArg []float32, norm2Arg []float32, weightArg float32, scaleArg float32)
+
+//go:noescape
+func absChangeAVX2F32(xArg []float32, dArg []float32, weightArg []float32, lengthArg float32) (valueArg float64, changeArg float64)
+
+//go:noescape
+func bimodalValueAVX2F32(xArg []float32, dArg []float32, lengthArg float32, scaleArg float32) (valueArg float64)
+
+//go:noescape
+func cel0ValueAVX2F32(xArg []float32, dArg []float32, lengthArg float32, kneeArg float32) (valueArg float64)
+
+//go:noescape
+func cel0TangentAVX2F32(thresholdArg []float32, xArg []float32, norm2Arg float32, kneeArg float32)
+
+//go:noescape
+func tvStep2DAVX2F32(nextArg []float32, nextZArg []float32, nextSArg []float32, nextLeftPXArg []float32, nextPYArg []float32, xArg []float32, stepArg []float32, pxArg []float32, pyArg []float32, qxArg []float32, qyArg []float32, scaleYArg float32, radiusArg float32, inertiaArg float32, lowArg float32, highArg float32)
+
+//go:noescape
+func tvStep3DAVX2F32(pxArg []float32, pyArg []float32, pzArg []float32, qxArg []float32, qyArg []float32, qzArg []float32, xArg []float32, belowXArg []float32, behindXArg []float32, stepArg []float32, scaleYArg float32, scaleZArg float32, radiusArg float32, inertiaArg float32)
+
+//go:noescape
+func tvImageAVX2F32(xArg []float32, zArg []float32, sArg []float32, leftQXArg []float32, qyArg []float32, aboveQYArg []float32, qzArg []float32, beforeQZArg []float32, scaleYArg float32, scaleZArg float32, lowArg float32, highArg float32)
+
+//go:noescape
+func tvStepSizeAVX2F32(stepArg []float32, sArg []float32, belowSArg []float32, behindSArg []float32, spreadArg float32)
+
+//go:noescape
+func tvGapAVX2F32(qxArg []float32, qyArg []float32, qzArg []float32, pointArg []float32, belowPointArg []float32, behindPointArg []float32, xArg []float32, belowXArg []float32, behindXArg []float32, scaleYArg float32, scaleZArg float32, radiusArg float32) (gapArg float64, valueArg float64, changeArg float64)
+
+//go:noescape
 func probeFunctionsAVX2F32(logsArg []float32, log1psArg []float32, remaindersArg []float32, expsArg []float32, expm1sArg []float32, xArg []float32)
 
 //go:noescape
 func probeLanguageAVX2F32(outArg []float32, aArg []float32, bArg []float32, cArg []float32, dArg []float32, eArg []float32, fArg []float32, gArg []float32, hArg []float32, jArg []float32, kArg []float32, lArg []float32, pArg float32, qArg float32) (s0Arg float64, s1Arg float64, s2Arg float64, s3Arg float64, countArg float64, peakArg float64)
+
+//go:noescape
+func fillRowAVX2F32(dstArg []float32, valueArg float32)
+
+//go:noescape
+func affineRowAVX2F32(dstArg []float32, xArg []float32, factorArg float32, shiftArg float32)
+
+//go:noescape
+func addScaledRowAVX2F32(dstArg []float32, aArg []float32, bArg []float32, factorArg float32)
+
+//go:noescape
+func addProductRowAVX2F32(dstArg []float32, aArg []float32, bArg []float32, factorArg float32)
+
+//go:noescape
+func multiplyRowsAVX2F32(dstArg []float32, aArg []float32, bArg []float32)
+
+//go:noescape
+func maxRowsAVX2F32(dstArg []float32, aArg []float32, bArg []float32)
+
+//go:noescape
+func divideIntoRowAVX2F32(dstArg []float32, xArg []float32, aboveArg float32)
+
+//go:noescape
+func clipRowAVX2F32(dstArg []float32, xArg []float32, lowArg float32, highArg float32)
+
+//go:noescape
+func knownRowAVX2F32(dstArg []float32, yArg []float32, factorArg float32, shiftArg float32)
+
+//go:noescape
+func dotRowsAVX2F32(aArg []float32, bArg []float32) (sumArg float64)
+
+//go:noescape
+func haarPairAVX2F32(aArg []float32, bArg []float32)
+
+//go:noescape
+func advanceAVX2F32(xArg []float32, dArg []float32, lengthArg float32, lowArg float32, highArg float32)
+
+//go:noescape
+func advanceAndRecordAVX2F32(xArg []float32, stepArg []float32, dArg []float32, lengthArg float32, carryArg float32, lowArg float32, highArg float32)
+
+//go:noescape
+func splitMetricAVX2F32(metricArg []float32, xArg []float32, positiveArg []float32, curvatureArg []float32, floorArg float32, lowArg float32, highArg float32)
+
+//go:noescape
+func majorantMetricAVX2F32(metricArg []float32, dataArg []float32, penaltyArg []float32, dataFactorArg float32, lowArg float32, highArg float32)
+
+//go:noescape
+func aimAVX2F32(zArg []float32, sArg []float32, xArg []float32, gradientArg []float32, metricArg []float32, αArg float32)
+
+//go:noescape
+func shrinkAVX2F32(xArg []float32, zArg []float32, sArg []float32, pullArg []float32, thresholdArg []float32, lowArg float32, highArg float32)
+
+//go:noescape
+func settleAVX2F32(dArg []float32, pointArg []float32, xArg []float32, gradientArg []float32, metricArg []float32, reachArg float32) (slopeArg float64, distanceArg float64, lengthArg float64, sizeArg float64)
+
+//go:noescape
+func dotInMetricAVX2F32(aArg []float32, bArg []float32, metricArg []float32) (sumArg float64)
+
+//go:noescape
+func distanceInInverseAVX2F32(aArg []float32, bArg []float32, metricArg []float32) (sumArg float64)
+
+//go:noescape
+func leastSubgradientAVX2F32(rArg []float32, gradientArg []float32, xArg []float32, thresholdArg []float32, lowArg float32, highArg float32)
+
+//go:noescape
+func secantAVX2F32(wArg []float32, lastArg []float32, rArg []float32, sArg []float32, metricArg []float32) (sDDsArg float64, sDwArg float64, sXwArg float64, wXXwArg float64, switchedArg float64)
+
+//go:noescape
+func conjugacyAVX2F32(sArg []float32, wArg []float32, rArg []float32, metricArg []float32) (swArg float64, ssArg float64, wwArg float64, srArg float64, wXrArg float64, rXrArg float64)
 
 func setAVX2F64() *Set[float64] {
 	s := &Set[float64]{Name: "avx2", Lanes: 4}
@@ -142,8 +374,66 @@ func setAVX2F64() *Set[float64] {
 	s.inverse[12] = inverse12AVX2F64
 	s.AddRow = addRowAVX2F64
 	s.MultiplySpectrum = multiplySpectrumAVX2F64
+	s.CauchySlope = cauchySlopeAVX2F64
+	s.CauchyTry = cauchyTryAVX2F64
+	s.CauchyWeights = cauchyWeightsAVX2F64
+	s.GaussianSlope = gaussianSlopeAVX2F64
+	s.GaussianTry = gaussianTryAVX2F64
+	s.GaussianWeights = gaussianWeightsAVX2F64
+	s.LpSlope = lpSlopeAVX2F64
+	s.LpTry = lpTryAVX2F64
+	s.LpWeights = lpWeightsAVX2F64
+	s.PoissonSlope = poissonSlopeAVX2F64
+	s.PoissonTry = poissonTryAVX2F64
+	s.PoissonWeights = poissonWeightsAVX2F64
+	s.SignalSlope = signalSlopeAVX2F64
+	s.SignalTry = signalTryAVX2F64
+	s.SignalWeights = signalWeightsAVX2F64
+	s.SetDifferences = setDifferencesAVX2F64
+	s.AddDifferences = addDifferencesAVX2F64
+	s.Ascend = ascendAVX2F64
+	s.BallFactor = ballFactorAVX2F64
+	s.ProjectDual = projectDualAVX2F64
+	s.AddSquares = addSquaresAVX2F64
+	s.NormChange = normChangeAVX2F64
+	s.SmoothChange = smoothChangeAVX2F64
+	s.SmoothFactor = smoothFactorAVX2F64
+	s.LogNormValue = logNormValueAVX2F64
+	s.LogNormTangent = logNormTangentAVX2F64
+	s.AbsChange = absChangeAVX2F64
+	s.BimodalValue = bimodalValueAVX2F64
+	s.Cel0Value = cel0ValueAVX2F64
+	s.Cel0Tangent = cel0TangentAVX2F64
+	s.TvStep2D = tvStep2DAVX2F64
+	s.TvStep3D = tvStep3DAVX2F64
+	s.TvImage = tvImageAVX2F64
+	s.TvStepSize = tvStepSizeAVX2F64
+	s.TvGap = tvGapAVX2F64
 	s.ProbeFunctions = probeFunctionsAVX2F64
 	s.ProbeLanguage = probeLanguageAVX2F64
+	s.FillRow = fillRowAVX2F64
+	s.AffineRow = affineRowAVX2F64
+	s.AddScaledRow = addScaledRowAVX2F64
+	s.AddProductRow = addProductRowAVX2F64
+	s.MultiplyRows = multiplyRowsAVX2F64
+	s.MaxRows = maxRowsAVX2F64
+	s.DivideIntoRow = divideIntoRowAVX2F64
+	s.ClipRow = clipRowAVX2F64
+	s.KnownRow = knownRowAVX2F64
+	s.DotRows = dotRowsAVX2F64
+	s.HaarPair = haarPairAVX2F64
+	s.Advance = advanceAVX2F64
+	s.AdvanceAndRecord = advanceAndRecordAVX2F64
+	s.SplitMetric = splitMetricAVX2F64
+	s.MajorantMetric = majorantMetricAVX2F64
+	s.Aim = aimAVX2F64
+	s.Shrink = shrinkAVX2F64
+	s.Settle = settleAVX2F64
+	s.DotInMetric = dotInMetricAVX2F64
+	s.DistanceInInverse = distanceInInverseAVX2F64
+	s.LeastSubgradient = leastSubgradientAVX2F64
+	s.Secant = secantAVX2F64
+	s.Conjugacy = conjugacyAVX2F64
 	return s
 }
 
@@ -223,10 +513,184 @@ func addRowAVX2F64(dstArg []float64, srcArg []float64)
 func multiplySpectrumAVX2F64(reArg []float64, imArg []float64, byReArg []float64, byImArg []float64, signArg float64)
 
 //go:noescape
+func cauchySlopeAVX2F64(slopeArg []float64, uArg []float64, yArg []float64, width2Arg float64)
+
+//go:noescape
+func cauchyTryAVX2F64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64, width2Arg float64) (valueArg float64, remainderArg float64)
+
+//go:noescape
+func cauchyWeightsAVX2F64(positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64, width2Arg float64)
+
+//go:noescape
+func gaussianSlopeAVX2F64(slopeArg []float64, uArg []float64, yArg []float64)
+
+//go:noescape
+func gaussianTryAVX2F64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64) (valueArg float64, remainderArg float64)
+
+//go:noescape
+func gaussianWeightsAVX2F64(positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64)
+
+//go:noescape
+func lpSlopeAVX2F64(slopeArg []float64, uArg []float64, yArg []float64, pArg float64, spreadArg float64)
+
+//go:noescape
+func lpTryAVX2F64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64, pArg float64, spreadArg float64) (valueArg float64, remainderArg float64)
+
+//go:noescape
+func lpWeightsAVX2F64(positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64, exponentArg float64, spreadArg float64)
+
+//go:noescape
+func poissonSlopeAVX2F64(slopeArg []float64, uArg []float64, yArg []float64, wallArg float64) (outsideArg float64)
+
+//go:noescape
+func poissonTryAVX2F64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64, wallArg float64) (valueArg float64, remainderArg float64)
+
+//go:noescape
+func poissonWeightsAVX2F64(positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64, photonArg float64)
+
+//go:noescape
+func signalSlopeAVX2F64(slopeArg []float64, uArg []float64, yArg []float64, aArg float64, cArg float64, κArg float64) (outsideArg float64)
+
+//go:noescape
+func signalTryAVX2F64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64, aArg float64, cArg float64, κArg float64, logUnitArg float64) (valueArg float64, remainderArg float64)
+
+//go:noescape
+func signalWeightsAVX2F64(positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64, aArg float64, cArg float64, κArg float64)
+
+//go:noescape
+func setDifferencesAVX2F64(dstArg []float64, aArg []float64, bArg []float64, cArg []float64, dArg []float64, scaleArg float64)
+
+//go:noescape
+func addDifferencesAVX2F64(dstArg []float64, aArg []float64, bArg []float64, cArg []float64, dArg []float64, scaleArg float64)
+
+//go:noescape
+func ascendAVX2F64(pArg []float64, norm2Arg []float64, stepArg []float64, aArg []float64, bArg []float64, cArg []float64, dArg []float64, scaleArg float64)
+
+//go:noescape
+func ballFactorAVX2F64(norm2Arg []float64, radiusArg []float64)
+
+//go:noescape
+func projectDualAVX2F64(pArg []float64, qArg []float64, factorArg []float64, inertiaArg float64)
+
+//go:noescape
+func addSquaresAVX2F64(beforeArg []float64, afterArg []float64, growthArg []float64, aArg []float64, bArg []float64, lengthArg float64)
+
+//go:noescape
+func normChangeAVX2F64(beforeArg []float64, afterArg []float64, growthArg []float64, weightArg []float64) (valueArg float64, weightedArg float64, changeArg float64)
+
+//go:noescape
+func smoothChangeAVX2F64(beforeArg []float64, afterArg []float64, growthArg []float64, step2Arg []float64, ε2Arg float64) (valueArg float64, remainderArg float64)
+
+//go:noescape
+func smoothFactorAVX2F64(norm2Arg []float64, weightArg float64, ε2Arg float64)
+
+//go:noescape
+func logNormValueAVX2F64(norm2Arg []float64, scaleArg float64) (valueArg float64)
+
+//go:noescape
+func logNormTangentAVX2F64(radiusArg []float64, norm2Arg []float64, weightArg float64, scaleArg float64)
+
+//go:noescape
+func absChangeAVX2F64(xArg []float64, dArg []float64, weightArg []float64, lengthArg float64) (valueArg float64, changeArg float64)
+
+//go:noescape
+func bimodalValueAVX2F64(xArg []float64, dArg []float64, lengthArg float64, scaleArg float64) (valueArg float64)
+
+//go:noescape
+func cel0ValueAVX2F64(xArg []float64, dArg []float64, lengthArg float64, kneeArg float64) (valueArg float64)
+
+//go:noescape
+func cel0TangentAVX2F64(thresholdArg []float64, xArg []float64, norm2Arg float64, kneeArg float64)
+
+//go:noescape
+func tvStep2DAVX2F64(nextArg []float64, nextZArg []float64, nextSArg []float64, nextLeftPXArg []float64, nextPYArg []float64, xArg []float64, stepArg []float64, pxArg []float64, pyArg []float64, qxArg []float64, qyArg []float64, scaleYArg float64, radiusArg float64, inertiaArg float64, lowArg float64, highArg float64)
+
+//go:noescape
+func tvStep3DAVX2F64(pxArg []float64, pyArg []float64, pzArg []float64, qxArg []float64, qyArg []float64, qzArg []float64, xArg []float64, belowXArg []float64, behindXArg []float64, stepArg []float64, scaleYArg float64, scaleZArg float64, radiusArg float64, inertiaArg float64)
+
+//go:noescape
+func tvImageAVX2F64(xArg []float64, zArg []float64, sArg []float64, leftQXArg []float64, qyArg []float64, aboveQYArg []float64, qzArg []float64, beforeQZArg []float64, scaleYArg float64, scaleZArg float64, lowArg float64, highArg float64)
+
+//go:noescape
+func tvStepSizeAVX2F64(stepArg []float64, sArg []float64, belowSArg []float64, behindSArg []float64, spreadArg float64)
+
+//go:noescape
+func tvGapAVX2F64(qxArg []float64, qyArg []float64, qzArg []float64, pointArg []float64, belowPointArg []float64, behindPointArg []float64, xArg []float64, belowXArg []float64, behindXArg []float64, scaleYArg float64, scaleZArg float64, radiusArg float64) (gapArg float64, valueArg float64, changeArg float64)
+
+//go:noescape
 func probeFunctionsAVX2F64(logsArg []float64, log1psArg []float64, remaindersArg []float64, expsArg []float64, expm1sArg []float64, xArg []float64)
 
 //go:noescape
 func probeLanguageAVX2F64(outArg []float64, aArg []float64, bArg []float64, cArg []float64, dArg []float64, eArg []float64, fArg []float64, gArg []float64, hArg []float64, jArg []float64, kArg []float64, lArg []float64, pArg float64, qArg float64) (s0Arg float64, s1Arg float64, s2Arg float64, s3Arg float64, countArg float64, peakArg float64)
+
+//go:noescape
+func fillRowAVX2F64(dstArg []float64, valueArg float64)
+
+//go:noescape
+func affineRowAVX2F64(dstArg []float64, xArg []float64, factorArg float64, shiftArg float64)
+
+//go:noescape
+func addScaledRowAVX2F64(dstArg []float64, aArg []float64, bArg []float64, factorArg float64)
+
+//go:noescape
+func addProductRowAVX2F64(dstArg []float64, aArg []float64, bArg []float64, factorArg float64)
+
+//go:noescape
+func multiplyRowsAVX2F64(dstArg []float64, aArg []float64, bArg []float64)
+
+//go:noescape
+func maxRowsAVX2F64(dstArg []float64, aArg []float64, bArg []float64)
+
+//go:noescape
+func divideIntoRowAVX2F64(dstArg []float64, xArg []float64, aboveArg float64)
+
+//go:noescape
+func clipRowAVX2F64(dstArg []float64, xArg []float64, lowArg float64, highArg float64)
+
+//go:noescape
+func knownRowAVX2F64(dstArg []float64, yArg []float64, factorArg float64, shiftArg float64)
+
+//go:noescape
+func dotRowsAVX2F64(aArg []float64, bArg []float64) (sumArg float64)
+
+//go:noescape
+func haarPairAVX2F64(aArg []float64, bArg []float64)
+
+//go:noescape
+func advanceAVX2F64(xArg []float64, dArg []float64, lengthArg float64, lowArg float64, highArg float64)
+
+//go:noescape
+func advanceAndRecordAVX2F64(xArg []float64, stepArg []float64, dArg []float64, lengthArg float64, carryArg float64, lowArg float64, highArg float64)
+
+//go:noescape
+func splitMetricAVX2F64(metricArg []float64, xArg []float64, positiveArg []float64, curvatureArg []float64, floorArg float64, lowArg float64, highArg float64)
+
+//go:noescape
+func majorantMetricAVX2F64(metricArg []float64, dataArg []float64, penaltyArg []float64, dataFactorArg float64, lowArg float64, highArg float64)
+
+//go:noescape
+func aimAVX2F64(zArg []float64, sArg []float64, xArg []float64, gradientArg []float64, metricArg []float64, αArg float64)
+
+//go:noescape
+func shrinkAVX2F64(xArg []float64, zArg []float64, sArg []float64, pullArg []float64, thresholdArg []float64, lowArg float64, highArg float64)
+
+//go:noescape
+func settleAVX2F64(dArg []float64, pointArg []float64, xArg []float64, gradientArg []float64, metricArg []float64, reachArg float64) (slopeArg float64, distanceArg float64, lengthArg float64, sizeArg float64)
+
+//go:noescape
+func dotInMetricAVX2F64(aArg []float64, bArg []float64, metricArg []float64) (sumArg float64)
+
+//go:noescape
+func distanceInInverseAVX2F64(aArg []float64, bArg []float64, metricArg []float64) (sumArg float64)
+
+//go:noescape
+func leastSubgradientAVX2F64(rArg []float64, gradientArg []float64, xArg []float64, thresholdArg []float64, lowArg float64, highArg float64)
+
+//go:noescape
+func secantAVX2F64(wArg []float64, lastArg []float64, rArg []float64, sArg []float64, metricArg []float64) (sDDsArg float64, sDwArg float64, sXwArg float64, wXXwArg float64, switchedArg float64)
+
+//go:noescape
+func conjugacyAVX2F64(sArg []float64, wArg []float64, rArg []float64, metricArg []float64) (swArg float64, ssArg float64, wwArg float64, srArg float64, wXrArg float64, rXrArg float64)
 
 func setAVX512F32() *Set[float32] {
 	s := &Set[float32]{Name: "avx512", Lanes: 16}
@@ -255,8 +719,66 @@ func setAVX512F32() *Set[float32] {
 	s.inverse[12] = inverse12AVX512F32
 	s.AddRow = addRowAVX512F32
 	s.MultiplySpectrum = multiplySpectrumAVX512F32
+	s.CauchySlope = cauchySlopeAVX512F32
+	s.CauchyTry = cauchyTryAVX512F32
+	s.CauchyWeights = cauchyWeightsAVX512F32
+	s.GaussianSlope = gaussianSlopeAVX512F32
+	s.GaussianTry = gaussianTryAVX512F32
+	s.GaussianWeights = gaussianWeightsAVX512F32
+	s.LpSlope = lpSlopeAVX512F32
+	s.LpTry = lpTryAVX512F32
+	s.LpWeights = lpWeightsAVX512F32
+	s.PoissonSlope = poissonSlopeAVX512F32
+	s.PoissonTry = poissonTryAVX512F32
+	s.PoissonWeights = poissonWeightsAVX512F32
+	s.SignalSlope = signalSlopeAVX512F32
+	s.SignalTry = signalTryAVX512F32
+	s.SignalWeights = signalWeightsAVX512F32
+	s.SetDifferences = setDifferencesAVX512F32
+	s.AddDifferences = addDifferencesAVX512F32
+	s.Ascend = ascendAVX512F32
+	s.BallFactor = ballFactorAVX512F32
+	s.ProjectDual = projectDualAVX512F32
+	s.AddSquares = addSquaresAVX512F32
+	s.NormChange = normChangeAVX512F32
+	s.SmoothChange = smoothChangeAVX512F32
+	s.SmoothFactor = smoothFactorAVX512F32
+	s.LogNormValue = logNormValueAVX512F32
+	s.LogNormTangent = logNormTangentAVX512F32
+	s.AbsChange = absChangeAVX512F32
+	s.BimodalValue = bimodalValueAVX512F32
+	s.Cel0Value = cel0ValueAVX512F32
+	s.Cel0Tangent = cel0TangentAVX512F32
+	s.TvStep2D = tvStep2DAVX512F32
+	s.TvStep3D = tvStep3DAVX512F32
+	s.TvImage = tvImageAVX512F32
+	s.TvStepSize = tvStepSizeAVX512F32
+	s.TvGap = tvGapAVX512F32
 	s.ProbeFunctions = probeFunctionsAVX512F32
 	s.ProbeLanguage = probeLanguageAVX512F32
+	s.FillRow = fillRowAVX512F32
+	s.AffineRow = affineRowAVX512F32
+	s.AddScaledRow = addScaledRowAVX512F32
+	s.AddProductRow = addProductRowAVX512F32
+	s.MultiplyRows = multiplyRowsAVX512F32
+	s.MaxRows = maxRowsAVX512F32
+	s.DivideIntoRow = divideIntoRowAVX512F32
+	s.ClipRow = clipRowAVX512F32
+	s.KnownRow = knownRowAVX512F32
+	s.DotRows = dotRowsAVX512F32
+	s.HaarPair = haarPairAVX512F32
+	s.Advance = advanceAVX512F32
+	s.AdvanceAndRecord = advanceAndRecordAVX512F32
+	s.SplitMetric = splitMetricAVX512F32
+	s.MajorantMetric = majorantMetricAVX512F32
+	s.Aim = aimAVX512F32
+	s.Shrink = shrinkAVX512F32
+	s.Settle = settleAVX512F32
+	s.DotInMetric = dotInMetricAVX512F32
+	s.DistanceInInverse = distanceInInverseAVX512F32
+	s.LeastSubgradient = leastSubgradientAVX512F32
+	s.Secant = secantAVX512F32
+	s.Conjugacy = conjugacyAVX512F32
 	return s
 }
 
@@ -336,10 +858,184 @@ func addRowAVX512F32(dstArg []float32, srcArg []float32)
 func multiplySpectrumAVX512F32(reArg []float32, imArg []float32, byReArg []float32, byImArg []float32, signArg float32)
 
 //go:noescape
+func cauchySlopeAVX512F32(slopeArg []float32, uArg []float32, yArg []float32, width2Arg float32)
+
+//go:noescape
+func cauchyTryAVX512F32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32, width2Arg float32) (valueArg float64, remainderArg float64)
+
+//go:noescape
+func cauchyWeightsAVX512F32(positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32, width2Arg float32)
+
+//go:noescape
+func gaussianSlopeAVX512F32(slopeArg []float32, uArg []float32, yArg []float32)
+
+//go:noescape
+func gaussianTryAVX512F32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32) (valueArg float64, remainderArg float64)
+
+//go:noescape
+func gaussianWeightsAVX512F32(positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32)
+
+//go:noescape
+func lpSlopeAVX512F32(slopeArg []float32, uArg []float32, yArg []float32, pArg float32, spreadArg float32)
+
+//go:noescape
+func lpTryAVX512F32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32, pArg float32, spreadArg float32) (valueArg float64, remainderArg float64)
+
+//go:noescape
+func lpWeightsAVX512F32(positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32, exponentArg float32, spreadArg float32)
+
+//go:noescape
+func poissonSlopeAVX512F32(slopeArg []float32, uArg []float32, yArg []float32, wallArg float32) (outsideArg float64)
+
+//go:noescape
+func poissonTryAVX512F32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32, wallArg float32) (valueArg float64, remainderArg float64)
+
+//go:noescape
+func poissonWeightsAVX512F32(positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32, photonArg float32)
+
+//go:noescape
+func signalSlopeAVX512F32(slopeArg []float32, uArg []float32, yArg []float32, aArg float32, cArg float32, κArg float32) (outsideArg float64)
+
+//go:noescape
+func signalTryAVX512F32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32, aArg float32, cArg float32, κArg float32, logUnitArg float32) (valueArg float64, remainderArg float64)
+
+//go:noescape
+func signalWeightsAVX512F32(positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32, aArg float32, cArg float32, κArg float32)
+
+//go:noescape
+func setDifferencesAVX512F32(dstArg []float32, aArg []float32, bArg []float32, cArg []float32, dArg []float32, scaleArg float32)
+
+//go:noescape
+func addDifferencesAVX512F32(dstArg []float32, aArg []float32, bArg []float32, cArg []float32, dArg []float32, scaleArg float32)
+
+//go:noescape
+func ascendAVX512F32(pArg []float32, norm2Arg []float32, stepArg []float32, aArg []float32, bArg []float32, cArg []float32, dArg []float32, scaleArg float32)
+
+//go:noescape
+func ballFactorAVX512F32(norm2Arg []float32, radiusArg []float32)
+
+//go:noescape
+func projectDualAVX512F32(pArg []float32, qArg []float32, factorArg []float32, inertiaArg float32)
+
+//go:noescape
+func addSquaresAVX512F32(beforeArg []float32, afterArg []float32, growthArg []float32, aArg []float32, bArg []float32, lengthArg float32)
+
+//go:noescape
+func normChangeAVX512F32(beforeArg []float32, afterArg []float32, growthArg []float32, weightArg []float32) (valueArg float64, weightedArg float64, changeArg float64)
+
+//go:noescape
+func smoothChangeAVX512F32(beforeArg []float32, afterArg []float32, growthArg []float32, step2Arg []float32, ε2Arg float32) (valueArg float64, remainderArg float64)
+
+//go:noescape
+func smoothFactorAVX512F32(norm2Arg []float32, weightArg float32, ε2Arg float32)
+
+//go:noescape
+func logNormValueAVX512F32(norm2Arg []float32, scaleArg float32) (valueArg float64)
+
+//go:noescape
+func logNormTangentAVX512F32(radiusArg []float32, norm2Arg []float32, weightArg float32, scaleArg float32)
+
+//go:noescape
+func absChangeAVX512F32(xArg []float32, dArg []float32, weightArg []float32, lengthArg float32) (valueArg float64, changeArg float64)
+
+//go:noescape
+func bimodalValueAVX512F32(xArg []float32, dArg []float32, lengthArg float32, scaleArg float32) (valueArg float64)
+
+//go:noescape
+func cel0ValueAVX512F32(xArg []float32, dArg []float32, lengthArg float32, kneeArg float32) (valueArg float64)
+
+//go:noescape
+func cel0TangentAVX512F32(thresholdArg []float32, xArg []float32, norm2Arg float32, kneeArg float32)
+
+//go:noescape
+func tvStep2DAVX512F32(nextArg []float32, nextZArg []float32, nextSArg []float32, nextLeftPXArg []float32, nextPYArg []float32, xArg []float32, stepArg []float32, pxArg []float32, pyArg []float32, qxArg []float32, qyArg []float32, scaleYArg float32, radiusArg float32, inertiaArg float32, lowArg float32, highArg float32)
+
+//go:noescape
+func tvStep3DAVX512F32(pxArg []float32, pyArg []float32, pzArg []float32, qxArg []float32, qyArg []float32, qzArg []float32, xArg []float32, belowXArg []float32, behindXArg []float32, stepArg []float32, scaleYArg float32, scaleZArg float32, radiusArg float32, inertiaArg float32)
+
+//go:noescape
+func tvImageAVX512F32(xArg []float32, zArg []float32, sArg []float32, leftQXArg []float32, qyArg []float32, aboveQYArg []float32, qzArg []float32, beforeQZArg []float32, scaleYArg float32, scaleZArg float32, lowArg float32, highArg float32)
+
+//go:noescape
+func tvStepSizeAVX512F32(stepArg []float32, sArg []float32, belowSArg []float32, behindSArg []float32, spreadArg float32)
+
+//go:noescape
+func tvGapAVX512F32(qxArg []float32, qyArg []float32, qzArg []float32, pointArg []float32, belowPointArg []float32, behindPointArg []float32, xArg []float32, belowXArg []float32, behindXArg []float32, scaleYArg float32, scaleZArg float32, radiusArg float32) (gapArg float64, valueArg float64, changeArg float64)
+
+//go:noescape
 func probeFunctionsAVX512F32(logsArg []float32, log1psArg []float32, remaindersArg []float32, expsArg []float32, expm1sArg []float32, xArg []float32)
 
 //go:noescape
 func probeLanguageAVX512F32(outArg []float32, aArg []float32, bArg []float32, cArg []float32, dArg []float32, eArg []float32, fArg []float32, gArg []float32, hArg []float32, jArg []float32, kArg []float32, lArg []float32, pArg float32, qArg float32) (s0Arg float64, s1Arg float64, s2Arg float64, s3Arg float64, countArg float64, peakArg float64)
+
+//go:noescape
+func fillRowAVX512F32(dstArg []float32, valueArg float32)
+
+//go:noescape
+func affineRowAVX512F32(dstArg []float32, xArg []float32, factorArg float32, shiftArg float32)
+
+//go:noescape
+func addScaledRowAVX512F32(dstArg []float32, aArg []float32, bArg []float32, factorArg float32)
+
+//go:noescape
+func addProductRowAVX512F32(dstArg []float32, aArg []float32, bArg []float32, factorArg float32)
+
+//go:noescape
+func multiplyRowsAVX512F32(dstArg []float32, aArg []float32, bArg []float32)
+
+//go:noescape
+func maxRowsAVX512F32(dstArg []float32, aArg []float32, bArg []float32)
+
+//go:noescape
+func divideIntoRowAVX512F32(dstArg []float32, xArg []float32, aboveArg float32)
+
+//go:noescape
+func clipRowAVX512F32(dstArg []float32, xArg []float32, lowArg float32, highArg float32)
+
+//go:noescape
+func knownRowAVX512F32(dstArg []float32, yArg []float32, factorArg float32, shiftArg float32)
+
+//go:noescape
+func dotRowsAVX512F32(aArg []float32, bArg []float32) (sumArg float64)
+
+//go:noescape
+func haarPairAVX512F32(aArg []float32, bArg []float32)
+
+//go:noescape
+func advanceAVX512F32(xArg []float32, dArg []float32, lengthArg float32, lowArg float32, highArg float32)
+
+//go:noescape
+func advanceAndRecordAVX512F32(xArg []float32, stepArg []float32, dArg []float32, lengthArg float32, carryArg float32, lowArg float32, highArg float32)
+
+//go:noescape
+func splitMetricAVX512F32(metricArg []float32, xArg []float32, positiveArg []float32, curvatureArg []float32, floorArg float32, lowArg float32, highArg float32)
+
+//go:noescape
+func majorantMetricAVX512F32(metricArg []float32, dataArg []float32, penaltyArg []float32, dataFactorArg float32, lowArg float32, highArg float32)
+
+//go:noescape
+func aimAVX512F32(zArg []float32, sArg []float32, xArg []float32, gradientArg []float32, metricArg []float32, αArg float32)
+
+//go:noescape
+func shrinkAVX512F32(xArg []float32, zArg []float32, sArg []float32, pullArg []float32, thresholdArg []float32, lowArg float32, highArg float32)
+
+//go:noescape
+func settleAVX512F32(dArg []float32, pointArg []float32, xArg []float32, gradientArg []float32, metricArg []float32, reachArg float32) (slopeArg float64, distanceArg float64, lengthArg float64, sizeArg float64)
+
+//go:noescape
+func dotInMetricAVX512F32(aArg []float32, bArg []float32, metricArg []float32) (sumArg float64)
+
+//go:noescape
+func distanceInInverseAVX512F32(aArg []float32, bArg []float32, metricArg []float32) (sumArg float64)
+
+//go:noescape
+func leastSubgradientAVX512F32(rArg []float32, gradientArg []float32, xArg []float32, thresholdArg []float32, lowArg float32, highArg float32)
+
+//go:noescape
+func secantAVX512F32(wArg []float32, lastArg []float32, rArg []float32, sArg []float32, metricArg []float32) (sDDsArg float64, sDwArg float64, sXwArg float64, wXXwArg float64, switchedArg float64)
+
+//go:noescape
+func conjugacyAVX512F32(sArg []float32, wArg []float32, rArg []float32, metricArg []float32) (swArg float64, ssArg float64, wwArg float64, srArg float64, wXrArg float64, rXrArg float64)
 
 func setAVX512F64() *Set[float64] {
 	s := &Set[float64]{Name: "avx512", Lanes: 8}
@@ -368,8 +1064,66 @@ func setAVX512F64() *Set[float64] {
 	s.inverse[12] = inverse12AVX512F64
 	s.AddRow = addRowAVX512F64
 	s.MultiplySpectrum = multiplySpectrumAVX512F64
+	s.CauchySlope = cauchySlopeAVX512F64
+	s.CauchyTry = cauchyTryAVX512F64
+	s.CauchyWeights = cauchyWeightsAVX512F64
+	s.GaussianSlope = gaussianSlopeAVX512F64
+	s.GaussianTry = gaussianTryAVX512F64
+	s.GaussianWeights = gaussianWeightsAVX512F64
+	s.LpSlope = lpSlopeAVX512F64
+	s.LpTry = lpTryAVX512F64
+	s.LpWeights = lpWeightsAVX512F64
+	s.PoissonSlope = poissonSlopeAVX512F64
+	s.PoissonTry = poissonTryAVX512F64
+	s.PoissonWeights = poissonWeightsAVX512F64
+	s.SignalSlope = signalSlopeAVX512F64
+	s.SignalTry = signalTryAVX512F64
+	s.SignalWeights = signalWeightsAVX512F64
+	s.SetDifferences = setDifferencesAVX512F64
+	s.AddDifferences = addDifferencesAVX512F64
+	s.Ascend = ascendAVX512F64
+	s.BallFactor = ballFactorAVX512F64
+	s.ProjectDual = projectDualAVX512F64
+	s.AddSquares = addSquaresAVX512F64
+	s.NormChange = normChangeAVX512F64
+	s.SmoothChange = smoothChangeAVX512F64
+	s.SmoothFactor = smoothFactorAVX512F64
+	s.LogNormValue = logNormValueAVX512F64
+	s.LogNormTangent = logNormTangentAVX512F64
+	s.AbsChange = absChangeAVX512F64
+	s.BimodalValue = bimodalValueAVX512F64
+	s.Cel0Value = cel0ValueAVX512F64
+	s.Cel0Tangent = cel0TangentAVX512F64
+	s.TvStep2D = tvStep2DAVX512F64
+	s.TvStep3D = tvStep3DAVX512F64
+	s.TvImage = tvImageAVX512F64
+	s.TvStepSize = tvStepSizeAVX512F64
+	s.TvGap = tvGapAVX512F64
 	s.ProbeFunctions = probeFunctionsAVX512F64
 	s.ProbeLanguage = probeLanguageAVX512F64
+	s.FillRow = fillRowAVX512F64
+	s.AffineRow = affineRowAVX512F64
+	s.AddScaledRow = addScaledRowAVX512F64
+	s.AddProductRow = addProductRowAVX512F64
+	s.MultiplyRows = multiplyRowsAVX512F64
+	s.MaxRows = maxRowsAVX512F64
+	s.DivideIntoRow = divideIntoRowAVX512F64
+	s.ClipRow = clipRowAVX512F64
+	s.KnownRow = knownRowAVX512F64
+	s.DotRows = dotRowsAVX512F64
+	s.HaarPair = haarPairAVX512F64
+	s.Advance = advanceAVX512F64
+	s.AdvanceAndRecord = advanceAndRecordAVX512F64
+	s.SplitMetric = splitMetricAVX512F64
+	s.MajorantMetric = majorantMetricAVX512F64
+	s.Aim = aimAVX512F64
+	s.Shrink = shrinkAVX512F64
+	s.Settle = settleAVX512F64
+	s.DotInMetric = dotInMetricAVX512F64
+	s.DistanceInInverse = distanceInInverseAVX512F64
+	s.LeastSubgradient = leastSubgradientAVX512F64
+	s.Secant = secantAVX512F64
+	s.Conjugacy = conjugacyAVX512F64
 	return s
 }
 
@@ -449,7 +1203,181 @@ func addRowAVX512F64(dstArg []float64, srcArg []float64)
 func multiplySpectrumAVX512F64(reArg []float64, imArg []float64, byReArg []float64, byImArg []float64, signArg float64)
 
 //go:noescape
+func cauchySlopeAVX512F64(slopeArg []float64, uArg []float64, yArg []float64, width2Arg float64)
+
+//go:noescape
+func cauchyTryAVX512F64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64, width2Arg float64) (valueArg float64, remainderArg float64)
+
+//go:noescape
+func cauchyWeightsAVX512F64(positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64, width2Arg float64)
+
+//go:noescape
+func gaussianSlopeAVX512F64(slopeArg []float64, uArg []float64, yArg []float64)
+
+//go:noescape
+func gaussianTryAVX512F64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64) (valueArg float64, remainderArg float64)
+
+//go:noescape
+func gaussianWeightsAVX512F64(positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64)
+
+//go:noescape
+func lpSlopeAVX512F64(slopeArg []float64, uArg []float64, yArg []float64, pArg float64, spreadArg float64)
+
+//go:noescape
+func lpTryAVX512F64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64, pArg float64, spreadArg float64) (valueArg float64, remainderArg float64)
+
+//go:noescape
+func lpWeightsAVX512F64(positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64, exponentArg float64, spreadArg float64)
+
+//go:noescape
+func poissonSlopeAVX512F64(slopeArg []float64, uArg []float64, yArg []float64, wallArg float64) (outsideArg float64)
+
+//go:noescape
+func poissonTryAVX512F64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64, wallArg float64) (valueArg float64, remainderArg float64)
+
+//go:noescape
+func poissonWeightsAVX512F64(positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64, photonArg float64)
+
+//go:noescape
+func signalSlopeAVX512F64(slopeArg []float64, uArg []float64, yArg []float64, aArg float64, cArg float64, κArg float64) (outsideArg float64)
+
+//go:noescape
+func signalTryAVX512F64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64, aArg float64, cArg float64, κArg float64, logUnitArg float64) (valueArg float64, remainderArg float64)
+
+//go:noescape
+func signalWeightsAVX512F64(positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64, aArg float64, cArg float64, κArg float64)
+
+//go:noescape
+func setDifferencesAVX512F64(dstArg []float64, aArg []float64, bArg []float64, cArg []float64, dArg []float64, scaleArg float64)
+
+//go:noescape
+func addDifferencesAVX512F64(dstArg []float64, aArg []float64, bArg []float64, cArg []float64, dArg []float64, scaleArg float64)
+
+//go:noescape
+func ascendAVX512F64(pArg []float64, norm2Arg []float64, stepArg []float64, aArg []float64, bArg []float64, cArg []float64, dArg []float64, scaleArg float64)
+
+//go:noescape
+func ballFactorAVX512F64(norm2Arg []float64, radiusArg []float64)
+
+//go:noescape
+func projectDualAVX512F64(pArg []float64, qArg []float64, factorArg []float64, inertiaArg float64)
+
+//go:noescape
+func addSquaresAVX512F64(beforeArg []float64, afterArg []float64, growthArg []float64, aArg []float64, bArg []float64, lengthArg float64)
+
+//go:noescape
+func normChangeAVX512F64(beforeArg []float64, afterArg []float64, growthArg []float64, weightArg []float64) (valueArg float64, weightedArg float64, changeArg float64)
+
+//go:noescape
+func smoothChangeAVX512F64(beforeArg []float64, afterArg []float64, growthArg []float64, step2Arg []float64, ε2Arg float64) (valueArg float64, remainderArg float64)
+
+//go:noescape
+func smoothFactorAVX512F64(norm2Arg []float64, weightArg float64, ε2Arg float64)
+
+//go:noescape
+func logNormValueAVX512F64(norm2Arg []float64, scaleArg float64) (valueArg float64)
+
+//go:noescape
+func logNormTangentAVX512F64(radiusArg []float64, norm2Arg []float64, weightArg float64, scaleArg float64)
+
+//go:noescape
+func absChangeAVX512F64(xArg []float64, dArg []float64, weightArg []float64, lengthArg float64) (valueArg float64, changeArg float64)
+
+//go:noescape
+func bimodalValueAVX512F64(xArg []float64, dArg []float64, lengthArg float64, scaleArg float64) (valueArg float64)
+
+//go:noescape
+func cel0ValueAVX512F64(xArg []float64, dArg []float64, lengthArg float64, kneeArg float64) (valueArg float64)
+
+//go:noescape
+func cel0TangentAVX512F64(thresholdArg []float64, xArg []float64, norm2Arg float64, kneeArg float64)
+
+//go:noescape
+func tvStep2DAVX512F64(nextArg []float64, nextZArg []float64, nextSArg []float64, nextLeftPXArg []float64, nextPYArg []float64, xArg []float64, stepArg []float64, pxArg []float64, pyArg []float64, qxArg []float64, qyArg []float64, scaleYArg float64, radiusArg float64, inertiaArg float64, lowArg float64, highArg float64)
+
+//go:noescape
+func tvStep3DAVX512F64(pxArg []float64, pyArg []float64, pzArg []float64, qxArg []float64, qyArg []float64, qzArg []float64, xArg []float64, belowXArg []float64, behindXArg []float64, stepArg []float64, scaleYArg float64, scaleZArg float64, radiusArg float64, inertiaArg float64)
+
+//go:noescape
+func tvImageAVX512F64(xArg []float64, zArg []float64, sArg []float64, leftQXArg []float64, qyArg []float64, aboveQYArg []float64, qzArg []float64, beforeQZArg []float64, scaleYArg float64, scaleZArg float64, lowArg float64, highArg float64)
+
+//go:noescape
+func tvStepSizeAVX512F64(stepArg []float64, sArg []float64, belowSArg []float64, behindSArg []float64, spreadArg float64)
+
+//go:noescape
+func tvGapAVX512F64(qxArg []float64, qyArg []float64, qzArg []float64, pointArg []float64, belowPointArg []float64, behindPointArg []float64, xArg []float64, belowXArg []float64, behindXArg []float64, scaleYArg float64, scaleZArg float64, radiusArg float64) (gapArg float64, valueArg float64, changeArg float64)
+
+//go:noescape
 func probeFunctionsAVX512F64(logsArg []float64, log1psArg []float64, remaindersArg []float64, expsArg []float64, expm1sArg []float64, xArg []float64)
 
 //go:noescape
 func probeLanguageAVX512F64(outArg []float64, aArg []float64, bArg []float64, cArg []float64, dArg []float64, eArg []float64, fArg []float64, gArg []float64, hArg []float64, jArg []float64, kArg []float64, lArg []float64, pArg float64, qArg float64) (s0Arg float64, s1Arg float64, s2Arg float64, s3Arg float64, countArg float64, peakArg float64)
+
+//go:noescape
+func fillRowAVX512F64(dstArg []float64, valueArg float64)
+
+//go:noescape
+func affineRowAVX512F64(dstArg []float64, xArg []float64, factorArg float64, shiftArg float64)
+
+//go:noescape
+func addScaledRowAVX512F64(dstArg []float64, aArg []float64, bArg []float64, factorArg float64)
+
+//go:noescape
+func addProductRowAVX512F64(dstArg []float64, aArg []float64, bArg []float64, factorArg float64)
+
+//go:noescape
+func multiplyRowsAVX512F64(dstArg []float64, aArg []float64, bArg []float64)
+
+//go:noescape
+func maxRowsAVX512F64(dstArg []float64, aArg []float64, bArg []float64)
+
+//go:noescape
+func divideIntoRowAVX512F64(dstArg []float64, xArg []float64, aboveArg float64)
+
+//go:noescape
+func clipRowAVX512F64(dstArg []float64, xArg []float64, lowArg float64, highArg float64)
+
+//go:noescape
+func knownRowAVX512F64(dstArg []float64, yArg []float64, factorArg float64, shiftArg float64)
+
+//go:noescape
+func dotRowsAVX512F64(aArg []float64, bArg []float64) (sumArg float64)
+
+//go:noescape
+func haarPairAVX512F64(aArg []float64, bArg []float64)
+
+//go:noescape
+func advanceAVX512F64(xArg []float64, dArg []float64, lengthArg float64, lowArg float64, highArg float64)
+
+//go:noescape
+func advanceAndRecordAVX512F64(xArg []float64, stepArg []float64, dArg []float64, lengthArg float64, carryArg float64, lowArg float64, highArg float64)
+
+//go:noescape
+func splitMetricAVX512F64(metricArg []float64, xArg []float64, positiveArg []float64, curvatureArg []float64, floorArg float64, lowArg float64, highArg float64)
+
+//go:noescape
+func majorantMetricAVX512F64(metricArg []float64, dataArg []float64, penaltyArg []float64, dataFactorArg float64, lowArg float64, highArg float64)
+
+//go:noescape
+func aimAVX512F64(zArg []float64, sArg []float64, xArg []float64, gradientArg []float64, metricArg []float64, αArg float64)
+
+//go:noescape
+func shrinkAVX512F64(xArg []float64, zArg []float64, sArg []float64, pullArg []float64, thresholdArg []float64, lowArg float64, highArg float64)
+
+//go:noescape
+func settleAVX512F64(dArg []float64, pointArg []float64, xArg []float64, gradientArg []float64, metricArg []float64, reachArg float64) (slopeArg float64, distanceArg float64, lengthArg float64, sizeArg float64)
+
+//go:noescape
+func dotInMetricAVX512F64(aArg []float64, bArg []float64, metricArg []float64) (sumArg float64)
+
+//go:noescape
+func distanceInInverseAVX512F64(aArg []float64, bArg []float64, metricArg []float64) (sumArg float64)
+
+//go:noescape
+func leastSubgradientAVX512F64(rArg []float64, gradientArg []float64, xArg []float64, thresholdArg []float64, lowArg float64, highArg float64)
+
+//go:noescape
+func secantAVX512F64(wArg []float64, lastArg []float64, rArg []float64, sArg []float64, metricArg []float64) (sDDsArg float64, sDwArg float64, sXwArg float64, wXXwArg float64, switchedArg float64)
+
+//go:noescape
+func conjugacyAVX512F64(sArg []float64, wArg []float64, rArg []float64, metricArg []float64) (swArg float64, ssArg float64, wwArg float64, srArg float64, wXrArg float64, rXrArg float64)

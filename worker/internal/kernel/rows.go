@@ -1,0 +1,89 @@
+package kernel
+
+// Arithmetic on rows. A result may be one of the operands.
+
+func clip[T Float](x, low, high T) T { return min(max(x, low), high) }
+
+//kernel:vector
+func fillRow[T Float](dst []T, value T) {
+	for i := range dst {
+		dst[i] = value
+	}
+}
+
+//kernel:vector
+func affineRow[T Float](dst, x []T, factor, shift T) {
+	for i := range dst {
+		dst[i] = fma(factor, x[i], shift)
+	}
+}
+
+//kernel:vector
+func addScaledRow[T Float](dst, a, b []T, factor T) {
+	for i := range dst {
+		dst[i] = fma(factor, b[i], a[i])
+	}
+}
+
+//kernel:vector
+func addProductRow[T Float](dst, a, b []T, factor T) {
+	for i := range dst {
+		dst[i] = fma(factor*a[i], b[i], dst[i])
+	}
+}
+
+//kernel:vector
+func multiplyRows[T Float](dst, a, b []T) {
+	for i := range dst {
+		dst[i] = a[i] * b[i]
+	}
+}
+
+//kernel:vector
+func maxRows[T Float](dst, a, b []T) {
+	for i := range dst {
+		dst[i] = max(a[i], b[i])
+	}
+}
+
+//kernel:vector
+func divideIntoRow[T Float](dst, x []T, above T) {
+	for i := range dst {
+		dst[i] = above / x[i]
+	}
+}
+
+//kernel:vector
+func clipRow[T Float](dst, x []T, low, high T) {
+	for i := range dst {
+		dst[i] = clip(x[i], low, high)
+	}
+}
+
+// knownRow is factor·y + shift, or 0 where y is left out.
+//
+//kernel:vector
+func knownRow[T Float](dst, y []T, factor, shift T) {
+	for i := range dst {
+		dst[i] = pick(known(y[i]), fma(factor, y[i], shift), 0)
+	}
+}
+
+//kernel:vector
+func dotRows[T Float](a, b []T) (sum float64) {
+	for i := range a {
+		sum += float64(a[i]) * float64(b[i])
+	}
+	return
+}
+
+// haarPair replaces a and b by their orthonormal sum and difference. It is its own inverse.
+//
+//kernel:vector
+func haarPair[T Float](a, b []T) {
+	for i := range a {
+		first, second := a[i], b[i]
+		a[i] = (first + second) * 0.70710678118654752440
+		b[i] = (first - second) * 0.70710678118654752440
+	}
+}

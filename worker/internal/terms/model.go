@@ -1,0 +1,94 @@
+// Package terms turns the description of a model into kernels and constants in scaled units. The
+// tables in New list the data terms and penalties.
+package terms
+
+import (
+	"github.com/proxtile/proxtile/solver"
+	"github.com/proxtile/proxtile/worker/internal/kernel"
+)
+
+// A Setting is what the terms need to know of the problem.
+type Setting struct {
+	Shape     [3]int
+	AxisScale [3]float64
+	Scale     float64 // input units in one scaled unit
+	Gain      float64 // input units in one photon
+	Mean      float64 // of the data, in scaled units
+	// ColumnNorm2 is the squared norm of a column of H.
+	ColumnNorm2 float64
+}
+
+// photons returns the photons in one scaled unit.
+func (s Setting) photons() float64 { return s.Scale / s.Gain }
+
+// A Noise is a data term. Its functions work on rows, as the kernels' do.
+type Noise[T kernel.Float] struct {
+	// Unit is the change of F for a change of 1 in Try's value.
+	Unit float64
+	// Curvature bounds the second derivative, or is typical of it where there is no bound.
+	Curvature float64
+
+	Slope   func(slope, u, y []T) (outside float64)
+	Try     func(u, v, y []T, length T) (value, remainder float64)
+	Weights func(positive, curvature, u, y []T)
+	// Split names a short cut to the positive part of the gradient.
+	Split Split
+}
+
+// A Split says how the positive part of a data term's gradient follows from what does not change.
+type Split uint8
+
+// General takes an adjoint blur in each iteration.
+const (
+	General  Split = iota
+	Ones           // Hᵀ1
+	PlusData       // ∇f + Hᵀy
+)
+
+// A Pointwise penalty is a sum over single pixels.
+type Pointwise[T kernel.Float] struct {
+	Value func(x, d []T, length T) float64 // at x + λd
+	// Threshold adds the weights of |x| in the penalty's tangent at x, and Tilt those of x.
+	Threshold, Tilt func(dst, x []T)
+}
+
+// A Haar penalty is Weight times the l1 norm of a wavelet transform.
+type Haar struct {
+	Weight float64
+	Levels int
+}
+
+// A Model is the terms of one problem.
+type Model[T kernel.Float] struct {
+	Setting
+	Noise[T]
+	Norms     []Norm // in g, handled through their duals
+	Smooth    []Norm // in f
+	Haars     []Haar
+	L1        float64
+	Concave   []Pointwise[T]
+	Low, High T
+
+	set *kernel.Set[T]
+}
+
+// New builds a model whose description has been checked.
+func New[T kernel.Float](set *kernel.Set[T], model solver.Model, setting Setting) *Model[T] {
+	m := &Model[T]{Setting: setting, set: set, Low: T(model.Lower / setting.Scale), High: T(model.Upper / setting.Scale)}
+	m.Noise = map[string]func([]float64) Noise[T]{
+		"gaussian": m.gaussian, "poisson": m.poisson, "cauchy": m.cauchy, "signal": m.signal, "lp": m.lp,
+	}[model.Noise.Name](model.Noise.Params)
+	penalties := map[string]func([]float64){
+		"tv": m.tv, "smooth-tv": m.smoothTV, "atv": m.atv, "smooth-atv": m.smoothATV, "log-tv": m.logTV,
+		"hessian": m.hessian, "l1": m.l1, "haar": m.haar, "bimodal": m.bimodal, "cel0": m.cel0,
+	}
+	for _, term := range model.Penalties {
+		if len(term.Params) > 0 && term.Params[0] > 0 {
+			penalties[term.Name](term.Params)
+		}
+	}
+	return m
+}
+
+// scaled returns the weight of a penalty that grows in proportion to x. It stays within float32.
+func (m *Model[T]) scaled(weight float64) float64 { return min(max(weight*m.Scale/m.Unit, 1e-15), 1e15) }

@@ -1,0 +1,60 @@
+package terms
+
+import "math"
+
+func (m *Model[T]) gaussian([]float64) Noise[T] {
+	return Noise[T]{
+		Unit: m.photons() * m.photons(), Curvature: 1, Split: PlusData,
+		Slope:   func(slope, u, y []T) float64 { m.set.GaussianSlope(slope, u, y); return 0 },
+		Try:     m.set.GaussianTry,
+		Weights: m.set.GaussianWeights,
+	}
+}
+
+func (m *Model[T]) poisson([]float64) Noise[T] {
+	// Data that are not counts may have less than one "photon" at their peak.
+	photon := min(1/m.photons(), max(m.Mean, 1e-6))
+	wall := T(1 / photon)
+	return Noise[T]{
+		Unit: m.photons(), Curvature: 1 / max(m.Mean, 1e-6), Split: Ones,
+		Slope:   func(slope, u, y []T) float64 { return m.set.PoissonSlope(slope, u, y, wall) },
+		Try:     func(u, v, y []T, length T) (float64, float64) { return m.set.PoissonTry(u, v, y, length, wall) },
+		Weights: func(positive, curvature, u, y []T) { m.set.PoissonWeights(positive, curvature, u, y, T(photon)) },
+	}
+}
+
+func (m *Model[T]) cauchy(params []float64) Noise[T] {
+	width := params[0] / m.photons()
+	width2 := T(width * width)
+	return Noise[T]{
+		Unit: 1 / (width * width), Curvature: 1,
+		Slope:   func(slope, u, y []T) float64 { m.set.CauchySlope(slope, u, y, width2); return 0 },
+		Try:     func(u, v, y []T, length T) (float64, float64) { return m.set.CauchyTry(u, v, y, length, width2) },
+		Weights: func(positive, curvature, u, y []T) { m.set.CauchyWeights(positive, curvature, u, y, width2) },
+	}
+}
+
+func (m *Model[T]) signal(params []float64) Noise[T] {
+	variance := params[0]*m.photons()*max(m.Mean, 0) + params[1] // at the mean
+	unit := m.photons() * m.photons() / variance
+	a, c, κ, logUnit := T(params[0]*m.photons()/variance), T(params[1]/variance), T(1/unit), T(math.Log(variance))
+	return Noise[T]{
+		Unit: unit, Curvature: 1,
+		Slope: func(slope, u, y []T) float64 { return m.set.SignalSlope(slope, u, y, a, c, κ) },
+		Try: func(u, v, y []T, length T) (float64, float64) {
+			return m.set.SignalTry(u, v, y, length, a, c, κ, logUnit)
+		},
+		Weights: func(positive, curvature, u, y []T) { m.set.SignalWeights(positive, curvature, u, y, a, c, κ) },
+	}
+}
+
+func (m *Model[T]) lp(params []float64) Noise[T] {
+	const spread = 1.0 / 16 // a typical misfit, as a share of the peak
+	p := T(params[0])
+	return Noise[T]{
+		Unit: math.Pow(m.photons()*spread, params[0]) / (spread * spread), Curvature: 1,
+		Slope:   func(slope, u, y []T) float64 { m.set.LpSlope(slope, u, y, p, spread); return 0 },
+		Try:     func(u, v, y []T, length T) (float64, float64) { return m.set.LpTry(u, v, y, length, p, spread) },
+		Weights: func(positive, curvature, u, y []T) { m.set.LpWeights(positive, curvature, u, y, p-2, spread) },
+	}
+}

@@ -1,0 +1,187 @@
+package tiles
+
+import (
+	"slices"
+
+	"github.com/proxtile/proxtile/partition"
+	"github.com/proxtile/proxtile/worker/internal/kernel"
+	"github.com/proxtile/proxtile/worker/internal/terms"
+)
+
+const (
+	// A tile is swept in strips no larger than this, so that a band stays in the cache.
+	stripWidth, stripHeight3D = 640, 48
+	maxDepth                  = 16
+	maxWindow                 = stripWidth + 2*maxDepth + rowMargin
+	// rowMargin zeros lie on both sides of each row of a band.
+	rowMargin = 16
+)
+
+// A band slides down a window, row after row and plane after plane, and holds a few arrays for the
+// rows near its front. The window is a strip of a tile with a halo. It is treated as a whole image:
+// what that gets wrong at its cut edges never travels as far as the strip.
+type band[T kernel.Float] struct {
+	strip, window partition.Box
+	width         int // of the window
+	height        int
+	// back and ahead are how many rows the stencils reach.
+	back, ahead int
+
+	lines   []line
+	stride  int
+	samples []T
+	zeros   []T
+}
+
+// A line is one row of the window.
+type line struct {
+	z, y     int
+	offset   int
+	distance int // from the strip, in rows or planes
+}
+
+// eachStrip sets the band on each strip of the tile in turn. Its ring has room for that many arrays
+// and for passes, each of which trails the one before by the stencils' span.
+func (k *task[T]) eachStrip(norms []terms.Norm, depth, arrays, passes int, sweep func(*band[T])) {
+	box, size := k.box(), k.box().Size()
+	height := size[1]
+	if k.grids[fine].Shape[0] > 1 {
+		height = evenPart(size[1], stripHeight3D)
+	}
+	width := (evenPart(size[2], stripWidth) + 15) &^ 15
+	b := &k.band
+	for y := box.Min[1]; y < box.Max[1]; y += height {
+		for x := box.Min[2]; x < box.Max[2]; x += width {
+			b.strip = box.Intersect(partition.Box{Min: [3]int{box.Min[0], y, x}, Max: [3]int{box.Max[0], y + height, x + width}})
+			b.window = b.strip.Grow([3]int{depth, depth, depth}).Intersect(partition.Box{Max: k.grids[fine].Shape})
+			b.reset(norms, arrays, passes)
+			sweep(b)
+		}
+	}
+}
+
+// evenPart returns the size of the fewest equal parts of length that are no larger than limit.
+func evenPart(length, limit int) int {
+	parts := (length + limit - 1) / limit
+	return (length + parts - 1) / parts
+}
+
+func (b *band[T]) reset(norms []terms.Norm, arrays, passes int) {
+	size := b.window.Size()
+	b.width, b.height, b.back, b.ahead = size[2], size[1], 0, 0
+	for _, norm := range norms {
+		for _, component := range norm.Components {
+			for _, at := range component.At {
+				b.back, b.ahead = max(b.back, -b.rowsTo(at)), max(b.ahead, b.rowsTo(at))
+			}
+		}
+	}
+	b.stride = (b.width+15)&^15 + 2*rowMargin
+	ring := min(size[0]*size[1], passes*(b.back+b.ahead)+b.back+1)
+	b.samples = slices.Grow(b.samples[:0], ring*arrays*b.stride)[:ring*arrays*b.stride]
+	for start := 0; start < len(b.samples); start += b.stride {
+		clear(b.samples[start : start+rowMargin])
+		clear(b.samples[start+rowMargin+b.width : start+b.stride])
+	}
+	b.lines = b.lines[:0]
+	for z := b.window.Min[0]; z < b.window.Max[0]; z++ {
+		for y := b.window.Min[1]; y < b.window.Max[1]; y++ {
+			distance := max(0, b.strip.Min[0]-z, z+1-b.strip.Max[0], b.strip.Min[1]-y, y+1-b.strip.Max[1])
+			b.lines = append(b.lines, line{z, y, len(b.lines)%ring*arrays*b.stride + rowMargin, distance})
+		}
+	}
+}
+
+func (b *band[T]) rowsTo(at [3]int) int { return at[0]*b.height + at[1] }
+
+// within reports whether r is a row of the window no further than that from the strip.
+func (b *band[T]) within(r, distance int) bool {
+	return r >= 0 && r < len(b.lines) && b.lines[r].distance <= distance
+}
+
+// beside returns the row at an offset from r, or -1 when that is outside the window.
+func (b *band[T]) beside(r, dz, dy int) int {
+	z, y := b.lines[r].z+dz, b.lines[r].y+dy
+	if z < b.window.Min[0] || z >= b.window.Max[0] || y < b.window.Min[1] || y >= b.window.Max[1] {
+		return -1
+	}
+	return r + dz*b.height + dy
+}
+
+// from returns an array's row from column x on, with the margin after it. Row -1 is zeros.
+func (b *band[T]) from(r, array, x int) []T {
+	if r < 0 {
+		return b.zeros[rowMargin+x:]
+	}
+	start := b.lines[r].offset + array*b.stride
+	return b.samples[start+x : start+b.stride-rowMargin]
+}
+
+func (b *band[T]) row(r, array int) []T { return b.from(r, array, 0)[:b.width] }
+
+func (b *band[T]) load(r, array int, v *view[T]) {
+	v.read(b.lines[r].z, b.lines[r].y, b.window.Min[2], b.row(r, array))
+}
+
+// columns returns the strip's columns in the window.
+func (b *band[T]) columns() (from, to int) {
+	return b.strip.Min[2] - b.window.Min[2], b.strip.Max[2] - b.window.Min[2]
+}
+
+// owned returns the strip's part of an array's row.
+func (b *band[T]) owned(r, array int) []T {
+	from, to := b.columns()
+	return b.row(r, array)[from:to]
+}
+
+// inTile returns the same pixels as owned, of an array that holds the box.
+func (b *band[T]) inTile(r int, box partition.Box, samples []T) []T {
+	first := box.Index(b.lines[r].z, b.lines[r].y, b.strip.Min[2])
+	return samples[first : first+b.strip.Size()[2]]
+}
+
+// taps returns the four shifted rows of a component, and the columns of [from, to) where it exists.
+func (b *band[T]) taps(r, array int, c *terms.Component, from, to int) (rows [4][]T, first, end int) {
+	first, end = from, to
+	for _, at := range c.At {
+		first, end = max(first, -at[2]), min(end, b.width-at[2])
+	}
+	for i, at := range c.At {
+		other := b.beside(r, at[0], at[1])
+		if other < 0 || first >= end {
+			return rows, from, from
+		}
+		rows[i] = b.from(other, array, first+at[2])
+	}
+	return rows, first, end
+}
+
+// difference sets dst to a component of an array, from column from on.
+func (k *task[T]) difference(dst []T, r, array int, c *terms.Component, from int) {
+	rows, first, end := k.band.taps(r, array, c, from, from+len(dst))
+	clear(dst[:first-from])
+	clear(dst[end-from:])
+	k.set.SetDifferences(dst[first-from:end-from], rows[0], rows[1], rows[2], rows[3], T(c.Scale))
+}
+
+// addAdjoint adds to dst, from column from on, the adjoint of a component applied to an array.
+func (k *task[T]) addAdjoint(dst []T, r, array int, c *terms.Component, from int) {
+	var rows [4][]T
+	for i, at := range c.At {
+		rows[i] = k.band.from(k.band.beside(r, -at[0], -at[1]), array, from-at[2])
+	}
+	k.set.AddDifferences(dst, rows[0], rows[1], rows[2], rows[3], T(c.Scale))
+}
+
+// spanOf returns how far a value travels through the norms' differences and their adjoints.
+func spanOf(norms []terms.Norm) int {
+	back, ahead := 0, 0
+	for _, norm := range norms {
+		for _, component := range norm.Components {
+			for _, at := range component.At {
+				back, ahead = max(back, -slices.Min(at[:])), max(ahead, slices.Max(at[:]))
+			}
+		}
+	}
+	return back + ahead
+}

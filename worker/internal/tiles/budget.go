@@ -1,0 +1,105 @@
+package tiles
+
+import (
+	"github.com/dustin/go-humanize"
+
+	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/job"
+	"github.com/proxtile/proxtile/internal/pass"
+	"github.com/proxtile/proxtile/partition"
+	"github.com/proxtile/proxtile/solver"
+	"github.com/proxtile/proxtile/worker/internal/blur"
+)
+
+// A footprint is a problem's memory in bytes.
+type footprint struct {
+	perPixel  int64
+	perThread int64 // with a tile from disk and its halos
+}
+
+func count(conditions ...bool) (n int) {
+	for _, condition := range conditions {
+		if condition {
+			n++
+		}
+	}
+	return n
+}
+
+func footprintOf(problem job.Problem) (footprint, error) {
+	run, err := solver.NewRun(problem.Model, problem.Options)
+	if err != nil {
+		return footprint{}, err
+	}
+	needs, model := run.Needs(), outline(problem)
+	extra := extraFieldsOf(model)
+	scaled, duals := needs.Metric != pass.Identity, len(extra.dual)
+	// Always y, x, u, the gradient and d. The momenta of the duals are gone before Hd comes.
+	arrays := 5 + duals + max(duals, 1) + len(extra.pull) + len(model.Concave) + 2*needs.Pairs +
+		count(problem.HasBackground, needs.Step, scaled, scaled, needs.Secant, needs.Fallback, needs.Trial, needs.Trial)
+	for _, norm := range model.Norms {
+		arrays += count(isLog(norm))
+	}
+
+	grid, sample := problem.Grid(), int64(problem.Precision/8)
+	tile := grid.Owned(0)
+	span := spanOf(model.Norms)
+	steps := fusedSteps(grid.Shape, max(span, 1))
+	depth := span * (steps + 1)
+	window := int64(tile.Grow([3]int{depth, depth, depth}).Intersect(imageBox(grid.Shape, depth)).Len())
+	blurWindow := int64(tile.Grow(halved(problem.PSF.Shape)).Intersect(imageBox(grid.Shape, 0).Grow(halved(grid.Shape))).Len())
+	bandRows := (steps + 2) * max(span, 1)
+	if grid.Shape[0] > 1 {
+		bandRows *= stripHeight3D + 2*depth + 1
+	}
+	bandSamples := int64(bandRows * (normArrays + 2*len(model.Norms) + 2*duals) * (min(grid.Tile[2]+2*depth, maxWindow) + 3*rowMargin))
+	halos := max(window*int64(4+2*duals), 2*blurWindow)
+	// A tile's own arrays, with room to read an input in float64 and for the Haar transform.
+	own := int64(tile.Len()) * (int64(arrays+2*count(len(model.Haars) > 0))*sample + 8)
+	return footprint{
+		perPixel:  int64(arrays) * sample,
+		perThread: own + (halos+bandSamples)*sample + blur.WorkspaceBytes(blurConfig(problem), int(sample)),
+	}, nil
+}
+
+func halved(shape [3]int) [3]int { return [3]int{shape[0] / 2, shape[1] / 2, shape[2] / 2} }
+
+// imageBox is the image, moved so that the first tile's halo counts as an inner tile's does.
+func imageBox(shape [3]int, depth int) (box partition.Box) {
+	for axis, n := range shape {
+		box.Min[axis] = -min(depth, n/2)
+		box.Max[axis] = box.Min[axis] + n
+	}
+	return box
+}
+
+// NeedsOf returns the memory of a planned problem.
+func NeedsOf(problem job.Problem) (job.Needs, error) {
+	size, err := footprintOf(problem)
+	return job.Needs{Total: size.perPixel * int64(imageBox(problem.Grid().Shape, 0).Len()), PerThread: size.perThread}, err
+}
+
+// budget returns how many threads work, and how many of the local tiles stay in memory.
+func (e *engine[T]) budget() (threads, resident int, err error) {
+	threads = max(min(e.Threads, len(e.local)), 1)
+	if e.Memory <= 0 || len(e.local) == 0 {
+		return threads, len(e.local), nil
+	}
+	size, err := footprintOf(e.Problem)
+	if err != nil {
+		return 0, 0, err
+	}
+	if e.Memory < size.perThread {
+		return 0, 0, fault.Input("one tile needs %s of memory and the budget is %s; raise --memory or give a smaller --tile",
+			humanize.IBytes(uint64(size.perThread)), humanize.IBytes(uint64(e.Memory)))
+	}
+	threads = min(threads, int(e.Memory/size.perThread))
+	left := e.Memory - int64(threads)*size.perThread
+	for _, t := range e.local {
+		if left -= size.perPixel * int64(t.boxes[fine].Len()); left < 0 {
+			break
+		}
+		resident++
+	}
+	return threads, resident, nil
+}

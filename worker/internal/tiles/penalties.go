@@ -1,0 +1,101 @@
+package tiles
+
+import (
+	"slices"
+
+	"github.com/proxtile/proxtile/internal/pass"
+	"github.com/proxtile/proxtile/worker/internal/terms"
+)
+
+// schedulePenalties adds every penalty's share of the sums of Try.
+func (e *engine[T]) schedulePenalties(lengths []float64) {
+	if norms := slices.Concat(e.model.Norms, e.model.Smooth); len(norms) > 0 {
+		e.after(reach{depth: spanOf(norms)}, []field{image, direction}, func(k *task[T]) { k.tryNorms(norms, lengths) })
+	}
+	e.then(func(k *task[T]) {
+		for i, length := range lengths {
+			value, change := k.priceThresholds(T(length))
+			for _, penalty := range e.model.Concave {
+				value += penalty.Value(k.in(image), k.in(direction), T(length))
+			}
+			for _, haar := range e.model.Haars {
+				haarValue, haarChange := k.priceHaar(haar, T(length))
+				value, change = value+haarValue, change+haarChange
+			}
+			k.t.sums[pass.Objective+pass.Slot(i)] += value
+			k.t.sums[pass.Change+pass.Slot(i)] += change
+		}
+	})
+}
+
+// priceThresholds returns the l1 penalty at x + λd, and the change of all weighted |x|.
+func (k *task[T]) priceThresholds(length T) (value, change float64) {
+	if k.model.L1 == 0 && !k.hasThresholds() {
+		return 0, 0
+	}
+	x, d, thresholdOf := k.in(image), k.in(direction), k.thresholdRows(rowA)
+	chunks(len(x), func(from, to int) {
+		size, growth := k.set.AbsChange(x[from:to], d[from:to], thresholdOf(from, to), length)
+		value, change = value+k.model.L1*size, change+growth
+	})
+	return value, change
+}
+
+// squares holds, for the strip's part of a row, the squared norms of Kx and K(x + λd) and their difference.
+type squares[T any] struct{ before, after, growth []T }
+
+func (k *task[T]) newSquares(length int) squares[T] {
+	return squares[T]{k.zeroRow(rowA, length), k.zeroRow(rowB, length), k.zeroRow(rowC, length)}
+}
+
+func (k *task[T]) tryNorms(norms []terms.Norm, lengths []float64) {
+	const imageArray, directionArray = 0, 1
+	x, d := k.view(image), k.view(direction)
+	k.eachStrip(norms, spanOf(norms), 2, 1, func(b *band[T]) {
+		for front := range len(b.lines) + b.ahead {
+			if front < len(b.lines) {
+				b.load(front, imageArray, x)
+				b.load(front, directionArray, d)
+			}
+			r := front - b.ahead
+			for i := 0; i < len(norms) && b.within(r, 0); i++ {
+				for slot, length := range lengths {
+					k.tryNormRow(i, &norms[i], r, pass.Slot(slot), T(length))
+				}
+			}
+		}
+	})
+}
+
+func (k *task[T]) tryNormRow(index int, norm *terms.Norm, r int, slot pass.Slot, length T) {
+	const imageArray, directionArray = 0, 1
+	from, to := k.band.columns()
+	sum, step2, sums := k.newSquares(to-from), k.zeroRow(rowD, to-from), &k.t.sums
+	for c := range norm.Components {
+		a, b := k.row(rowE, to-from), k.row(rowF, to-from)
+		k.difference(a, r, imageArray, &norm.Components[c], from)
+		k.difference(b, r, directionArray, &norm.Components[c], from)
+		k.set.AddSquares(sum.before, sum.after, sum.growth, a, b, length)
+		if norm.Smoothing > 0 {
+			k.set.AddProductRow(step2, b, b, length*length)
+		}
+	}
+	if norm.Smoothing > 0 {
+		value, remainder := k.set.SmoothChange(sum.before, sum.after, sum.growth, step2, T(norm.Smoothing*norm.Smoothing))
+		sums[pass.Objective+slot] += norm.Weight * value
+		sums[pass.Remainder+slot] += norm.Weight * remainder
+		return
+	}
+	var radius []T
+	if isLog(*norm) {
+		radius = k.band.inTile(r, k.box(), k.in(k.extra.radius[index]))
+	} else {
+		radius = k.constantRow(rowD, to-from, norm.Weight)
+	}
+	value, _, change := k.set.NormChange(sum.before, sum.after, sum.growth, radius)
+	if isLog(*norm) {
+		value = k.set.LogNormValue(sum.after, T(norm.Log)) / norm.Log
+	}
+	sums[pass.Objective+slot] += norm.Weight * value
+	sums[pass.Change+slot] += change
+}

@@ -1,0 +1,178 @@
+package tiles
+
+import (
+	"math"
+	"slices"
+
+	"github.com/proxtile/proxtile/internal/pass"
+)
+
+const (
+	maxSteps = 1 << 20
+	// haarRound is how many dual steps of the norms follow each step of the Haar penalties.
+	haarRound = 4
+)
+
+// epsilon is the spacing of T near 1.
+func (e *engine[T]) epsilon() float64 {
+	if sizeOf[T]() == 4 {
+		return 0x1p-23
+	}
+	return 0x1p-52
+}
+
+func (e *engine[T]) scheduleProx(prox *pass.Prox) {
+	model := e.model
+	e.hasBlurredDir = false
+	e.priced = !prox.Free && len(model.Smooth) == 0 && len(model.Concave) == 0 && !slices.ContainsFunc(model.Norms, isLog)
+	e.then(func(k *task[T]) {
+		k.drop(blurredDir)
+		k.t.price, k.t.priceChange = 0, 0
+	})
+	switch {
+	case prox.Free:
+		e.then(func(k *task[T]) { k.freeDirection(prox) })
+		return
+	case len(model.Haars) == 0:
+		e.scheduleDual(prox, batch{steps: prox.Steps, done: prox.Done, more: prox.More, last: true})
+	default:
+		// The Haar duals and the norms' take turns, each at the other's latest point.
+		if prox.Done == 0 || prox.Steps == 0 {
+			e.scheduleDual(prox, batch{last: prox.Steps == 0})
+		}
+		for left := prox.Steps; left > 0; left -= haarRound {
+			e.then(func(k *task[T]) { k.stepHaars(T(prox.Alpha)) })
+			e.scheduleDual(prox, batch{steps: min(left, haarRound), last: left <= haarRound})
+		}
+	}
+	e.then(func(k *task[T]) { k.finishProx(prox) })
+}
+
+// A batch is a run of dual steps.
+type batch struct {
+	steps, done int
+	more        bool // another batch will take up its momentum
+	last        bool // its sums count
+	// midway says that nothing reads d before the next batch.
+	midway bool
+}
+
+// scheduleDual splits a batch into sweeps. However it is split, the arithmetic is the same.
+func (e *engine[T]) scheduleDual(prox *pass.Prox, all batch) {
+	if len(e.model.Norms) == 0 {
+		e.then(func(k *task[T]) { k.closedForm(prox, all.last) })
+		return
+	}
+	span := spanOf(e.model.Norms)
+	limit := fusedSteps(e.grids[fine].Shape, span)
+	for left := all.steps; ; {
+		part := batch{steps: left, done: all.done + all.steps - left, more: all.more, last: all.last}
+		if left > limit {
+			part = batch{steps: evenPart(left, limit), done: part.done, more: true, midway: true}
+		}
+		e.after(reach{depth: span * (part.steps + 1)}, e.sweepFields(prox, part), func(k *task[T]) { k.sweep(prox, part) })
+		if left -= part.steps; left == 0 {
+			return
+		}
+	}
+}
+
+// fusedSteps is the most dual steps in one sweep. A deeper halo would cost more than it saves.
+func fusedSteps(shape [3]int, span int) int {
+	if shape[0] > 1 {
+		return 5 / span
+	}
+	return maxDepth/span - 1
+}
+
+// shifts lists the fields that move the point whose prox is wanted, apart from the gradient.
+func (e *engine[T]) shifts(prox *pass.Prox) (fields []field) {
+	if prox.Inertia != 0 {
+		fields = append(fields, step)
+	}
+	if prox.Secant != 0 {
+		fields = append(fields, change)
+	}
+	return append(fields, e.extra.pull...)
+}
+
+// addShift moves z by one of the shifts. The steps are s.
+func (k *task[T]) addShift(prox *pass.Prox, f field, z, s, values []T) {
+	switch f {
+	case step:
+		k.set.AddScaledRow(z, z, values, T(prox.Inertia))
+	case change:
+		k.set.AddScaledRow(z, z, values, T(prox.Secant))
+	default:
+		k.set.AddProductRow(z, s, values, -1)
+	}
+}
+
+// closedForm is the prox of the bounds and the weighted |x|, at the current duals of any Haar penalties.
+func (k *task[T]) closedForm(prox *pass.Prox, counts bool) {
+	x, g, d := k.in(image), k.in(gradient), k.out(direction)
+	shifts, scaleOf, thresholdOf := k.shifts(prox), k.metricRows(), k.thresholdRows(rowC)
+	reach := T(prox.Alpha * k.dualReach())
+	chunks(len(x), func(from, to int) {
+		z, s, scale := k.row(rowA, to-from), k.row(rowB, to-from), scaleOf(from, to)
+		k.set.Aim(z, s, x[from:to], g[from:to], scale, T(prox.Alpha))
+		for _, f := range shifts {
+			k.addShift(prox, f, z, s, k.in(f)[from:to])
+		}
+		k.set.Shrink(z, z, s, k.store.zeros, thresholdOf(from, to), k.model.Low, k.model.High)
+		k.settle(d[from:to], z, x[from:to], g[from:to], scale, reach, counts)
+	})
+}
+
+// dualReach is about the most that the duals can add to the gradient at a pixel.
+func (e *engine[T]) dualReach() (sum float64) {
+	for _, norm := range e.model.Norms {
+		sum += norm.Weight * math.Sqrt(norm.Spread())
+	}
+	for _, haar := range e.model.Haars {
+		sum += 2 * haar.Weight
+	}
+	return sum
+}
+
+func (k *task[T]) settle(d, point, x, g, scale []T, reach T, counts bool) {
+	slope, distance, length, size := k.set.Settle(d, point, x, g, scale, reach)
+	if sums := &k.t.sums; counts {
+		sums[pass.Slope] += slope
+		sums[pass.Distance] += distance
+		sums[pass.Length] += length
+		sums[pass.GapNoise] += size
+	}
+}
+
+// finishProx adds the sums that need no halo.
+func (k *task[T]) finishProx(prox *pass.Prox) {
+	t, d := k.t, k.in(direction)
+	value, growth := k.priceThresholds(1)
+	t.price, t.priceChange = t.price+value, t.priceChange+growth
+	for i, haar := range k.model.Haars {
+		value, growth = k.priceHaar(haar, 1)
+		t.price, t.priceChange = t.price+value, t.priceChange+growth
+		pull := k.in(k.extra.pull[i])
+		t.sums[pass.Gap] += value - k.set.DotRows(pull, k.in(image)) - k.set.DotRows(pull, d)
+	}
+	t.sums[pass.ProxChange] = t.priceChange
+	t.sums[pass.GapNoise] *= k.epsilon() * k.dualReach() / 2
+	if prox.Inertia != 0 || k.start.Needs.Pairs > 0 {
+		s, scaleOf := k.in(step), k.metricRows()
+		chunks(len(d), func(from, to int) {
+			t.sums[pass.AlongStep] += k.set.DotInMetric(s[from:to], d[from:to], scaleOf(from, to))
+		})
+	}
+	if k.start.Needs.Pairs > 0 {
+		t.sums[pass.AlongSecant] = k.set.DotRows(k.in(change), d)
+	}
+}
+
+func (k *task[T]) freeDirection(prox *pass.Prox) {
+	r, s, d, scaleOf := k.in(residual), k.in(step), k.out(direction), k.metricRows()
+	k.set.AffineRow(d, s, T(prox.Inertia), 0)
+	chunks(len(d), func(from, to int) {
+		k.set.AddProductRow(d[from:to], r[from:to], scaleOf(from, to), T(-prox.Alpha))
+	})
+}

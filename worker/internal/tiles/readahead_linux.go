@@ -1,0 +1,11 @@
+package tiles
+
+import (
+	"os"
+
+	"golang.org/x/sys/unix"
+)
+
+func readAhead(file *os.File, offset, length int64) {
+	_ = unix.Fadvise(int(file.Fd()), offset, length, unix.FADV_WILLNEED) // only advice
+}

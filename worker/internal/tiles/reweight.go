@@ -1,0 +1,78 @@
+package tiles
+
+import (
+	"slices"
+
+	"github.com/proxtile/proxtile/worker/internal/terms"
+)
+
+func isLog(norm terms.Norm) bool { return norm.Log > 0 }
+
+func (e *engine[T]) hasThresholds() bool {
+	return slices.ContainsFunc(e.model.Concave, func(p terms.Pointwise[T]) bool { return p.Threshold != nil })
+}
+
+func (e *engine[T]) hasTilt() bool {
+	return slices.ContainsFunc(e.model.Concave, func(p terms.Pointwise[T]) bool { return p.Tilt != nil })
+}
+
+// scheduleReweight takes the tangents of the concave penalties at x.
+func (e *engine[T]) scheduleReweight() {
+	if len(e.model.Concave) > 0 {
+		e.then((*task[T]).reweightPixels)
+	}
+	if slices.ContainsFunc(e.model.Norms, isLog) {
+		e.after(reach{depth: spanOf(e.model.Norms)}, []field{image}, (*task[T]).reweightNorms)
+	}
+}
+
+func (k *task[T]) reweightPixels() {
+	if k.hasThresholds() {
+		k.set.FillRow(k.out(threshold), T(k.model.L1))
+	}
+	if k.hasTilt() {
+		clear(k.out(tilt))
+	}
+	for _, penalty := range k.model.Concave {
+		if penalty.Threshold != nil {
+			penalty.Threshold(k.edit(threshold), k.in(image))
+		}
+		if penalty.Tilt != nil {
+			penalty.Tilt(k.edit(tilt), k.in(image))
+		}
+	}
+}
+
+func (k *task[T]) reweightNorms() {
+	const imageArray = 0
+	x, norms := k.view(image), k.model.Norms
+	k.eachStrip(norms, spanOf(norms), 1, 1, func(b *band[T]) {
+		from, to := b.columns()
+		for front := range len(b.lines) + b.ahead {
+			if front < len(b.lines) {
+				b.load(front, imageArray, x)
+			}
+			r := front - b.ahead
+			for i := range norms {
+				if norm := &norms[i]; isLog(*norm) && b.within(r, 0) {
+					norm2, component := k.zeroRow(rowA, to-from), k.row(rowB, to-from)
+					for c := range norm.Components {
+						k.difference(component, r, imageArray, &norm.Components[c], from)
+						k.set.AddProductRow(norm2, component, component, 1)
+					}
+					k.set.LogNormTangent(b.inTile(r, k.box(), k.out(k.extra.radius[i])), norm2, T(norm.Weight), T(norm.Log))
+				}
+			}
+		}
+	})
+}
+
+// thresholdRows returns a function that gives the weights of |x| for a chunk of the tile.
+func (k *task[T]) thresholdRows(spare scratchRow) func(from, to int) []T {
+	if k.hasThresholds() {
+		weight := k.in(threshold)
+		return func(from, to int) []T { return weight[from:to] }
+	}
+	constant := k.constantRow(spare, chunk, k.model.L1)
+	return func(from, to int) []T { return constant[:to-from] }
+}

@@ -1,0 +1,200 @@
+package tiles
+
+import (
+	"math"
+	"slices"
+
+	"github.com/proxtile/proxtile/internal/pass"
+	"github.com/proxtile/proxtile/worker/internal/kernel"
+)
+
+// The arrays of a sweep's band. Those of each norm follow: its dual steps, its radii, and then q and
+// p of each component.
+const (
+	arrayZ     = iota // the point whose prox is wanted
+	arrayS            // αD⁻¹
+	arrayPoint        // the image of the latest dual point
+	arrayX
+	arrayGradient
+	arrayMetric
+	arrayThreshold
+	normArrays
+)
+
+// A sweep takes several dual FISTA steps in one pass over a tile. Each step follows the one before
+// down the band, as closely as its stencils allow, so the rows are still in the cache.
+type sweep[T kernel.Float] struct {
+	*task[T]
+	batch
+	prox    *pass.Prox
+	b       *band[T]
+	span    int
+	inertia []T // of each step
+	shifts  []field
+	// first holds where each norm's arrays begin, and then their end.
+	first []int
+	// thresholds says that |x| has weights that cannot be folded into the gradient.
+	thresholds bool
+	reach      T
+}
+
+// A stepper is the arithmetic of a sweep, on one row at a time.
+type stepper interface {
+	// prepare finds the dual step sizes of row r.
+	prepare(r int)
+	// step takes a dual step on the row that trails front by the stencils' span. It may skip rows
+	// further than that distance from the strip.
+	step(front, number, distance int)
+	// point finds the image of q.
+	point(r int)
+	// price adds the strip's row to the duality gap and the penalties.
+	price(r int)
+}
+
+// sweepFields lists the fields whose halos a sweep reads.
+func (e *engine[T]) sweepFields(prox *pass.Prox, part batch) []field {
+	fields := slices.Concat([]field{image, gradient}, e.shifts(prox), e.extra.dual)
+	if e.start.Needs.Metric != pass.Identity {
+		fields = append(fields, metric)
+	}
+	if e.hasThresholds() {
+		fields = append(fields, threshold)
+	}
+	if part.done > 0 {
+		fields = append(fields, e.extra.momentum...)
+	}
+	for i, norm := range e.model.Norms {
+		if isLog(norm) {
+			fields = append(fields, e.extra.radius[i])
+		}
+	}
+	return fields
+}
+
+func (k *task[T]) sweep(prox *pass.Prox, part batch) {
+	norms := k.model.Norms
+	s := &sweep[T]{task: k, batch: part, prox: prox, b: &k.band, span: spanOf(norms), shifts: k.shifts(prox), first: []int{normArrays}}
+	s.thresholds = (k.model.L1 > 0 || k.hasThresholds()) && k.model.Low < 0
+	s.reach = T(prox.Alpha * k.dualReach())
+	for _, norm := range norms {
+		s.first = append(s.first, s.first[len(s.first)-1]+2+2*len(norm.Components))
+	}
+	for number := part.done; number < part.done+part.steps; number++ {
+		s.inertia = append(s.inertia, T(float64(number)/float64(number+3)))
+	}
+	for _, f := range k.shared {
+		k.view(f)
+	}
+	var arithmetic stepper
+	if s.fusible() {
+		arithmetic = newTVStepper(s)
+	} else {
+		arithmetic = newGeneralStepper(s)
+	}
+	k.eachStrip(norms, s.span*(part.steps+1), s.first[len(norms)], part.steps+2, func(*band[T]) { s.run(arithmetic) })
+	if !part.more {
+		k.drop(k.extra.momentum...)
+	}
+}
+
+func (s *sweep[T]) stepArray(norm int) int   { return s.first[norm] }
+func (s *sweep[T]) radiusArray(norm int) int { return s.first[norm] + 1 }
+func (s *sweep[T]) q(norm, component int) int {
+	return s.first[norm] + 2 + 2*component
+}
+func (s *sweep[T]) p(norm, component int) int { return s.q(norm, component) + 1 }
+
+func (s *sweep[T]) run(arithmetic stepper) {
+	b := s.b
+	lag := b.back + b.ahead
+	for front := range len(b.lines) + (s.steps+1)*lag {
+		if front < len(b.lines) {
+			s.load(front)
+		}
+		if s.steps > 0 && b.within(front-b.ahead, math.MaxInt) {
+			arithmetic.prepare(front - b.ahead)
+		}
+		for number := range s.steps {
+			arithmetic.step(front-number*lag, number, s.span*(s.steps-number))
+		}
+		ready := front - s.steps*lag // the last row that all steps have passed
+		if b.within(ready, 0) {
+			s.storeDuals(ready)
+		}
+		if s.midway {
+			continue
+		}
+		if b.within(ready-b.back, 1) {
+			arithmetic.point(ready - b.back)
+		}
+		if r := ready - lag; b.within(r, 0) {
+			s.settle(b.inTile(r, s.box(), s.out(direction)), b.owned(r, arrayPoint), b.owned(r, arrayX),
+				b.owned(r, arrayGradient), s.metricRow(r, true), s.reach, s.last)
+			if s.last {
+				arithmetic.price(r)
+			}
+		}
+	}
+}
+
+func (s *sweep[T]) metricRow(r int, owned bool) []T {
+	switch {
+	case s.start.Needs.Metric == pass.Identity:
+		return s.ones
+	case owned:
+		return s.b.owned(r, arrayMetric)
+	}
+	return s.b.row(r, arrayMetric)
+}
+
+func (s *sweep[T]) load(r int) {
+	b, views := s.b, s.views
+	b.load(r, arrayX, &views[image])
+	b.load(r, arrayGradient, &views[gradient])
+	if s.start.Needs.Metric != pass.Identity {
+		b.load(r, arrayMetric, &views[metric])
+	}
+	z, steps := b.row(r, arrayZ), b.row(r, arrayS)
+	s.set.Aim(z, steps, b.row(r, arrayX), b.row(r, arrayGradient), s.metricRow(r, false), T(s.prox.Alpha))
+	for _, f := range s.shifts {
+		b.load(r, arrayPoint, &views[f])
+		s.addShift(s.prox, f, z, steps, b.row(r, arrayPoint))
+	}
+	if s.model.L1 > 0 || s.hasThresholds() {
+		if s.hasThresholds() {
+			b.load(r, arrayThreshold, &views[threshold])
+		} else {
+			s.set.FillRow(b.row(r, arrayThreshold), T(s.model.L1))
+		}
+		if !s.thresholds {
+			s.set.AddProductRow(z, steps, b.row(r, arrayThreshold), -1) // |x| = x
+		}
+	}
+	index := 0
+	for i := range s.model.Norms {
+		if s.model.Norms[i].Log > 0 {
+			b.load(r, s.radiusArray(i), &views[s.extra.radius[i]])
+		}
+		for c := range s.model.Norms[i].Components {
+			if b.load(r, s.q(i, c), &views[s.extra.dual[index]]); s.done > 0 {
+				b.load(r, s.p(i, c), &views[s.extra.momentum[index]])
+			} else {
+				copy(b.row(r, s.p(i, c)), b.row(r, s.q(i, c)))
+			}
+			index++
+		}
+	}
+}
+
+func (s *sweep[T]) storeDuals(r int) {
+	index := 0
+	for i := range s.model.Norms {
+		for c := range s.model.Norms[i].Components {
+			copy(s.b.inTile(r, s.box(), s.out(s.extra.dual[index])), s.b.owned(r, s.q(i, c)))
+			if s.more {
+				copy(s.b.inTile(r, s.box(), s.out(s.extra.momentum[index])), s.b.owned(r, s.p(i, c)))
+			}
+			index++
+		}
+	}
+}

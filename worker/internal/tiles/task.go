@@ -1,0 +1,186 @@
+package tiles
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/proxtile/proxtile/partition"
+	"github.com/proxtile/proxtile/worker/internal/blur"
+	"github.com/proxtile/proxtile/worker/internal/kernel"
+)
+
+// chunk is how many pixels the pixel-by-pixel passes take at a time, to stay in the first cache.
+const chunk = 512
+
+// A task is one thread's work on one tile in one stage. It hides whether the tile is on disk.
+type task[T kernel.Float] struct {
+	*engine[T]
+	ctx context.Context
+	t   *tile[T]
+	err error
+
+	shared []field // which neighbours read in this stage
+	needs  []piece // of the halo
+	inbox  *inbox[T]
+
+	// The fields of a spilled tile that are in memory now.
+	loaded [][]T
+	dirty  []bool
+
+	views     []view[T]
+	arena     []T // halos read from disk
+	span      []T
+	wide      []float64 // an input as it is read
+	workspace *blur.Workspace[T]
+	band      band[T]
+	scratch   [scratchRows][]T
+	ones      []T
+}
+
+func (e *engine[T]) newTask() *task[T] {
+	fields := fieldCount(e.Problem)
+	k := &task[T]{engine: e, loaded: make([][]T, fields), dirty: make([]bool, fields), views: make([]view[T], fields)}
+	width := max(chunk, maxWindow, e.grids[fine].Tile[2])
+	for i := range k.scratch {
+		k.scratch[i] = make([]T, width)
+	}
+	k.ones = slices.Repeat([]T{1}, width)
+	k.band.zeros = make([]T, maxWindow+2*rowMargin)
+	return k
+}
+
+func (k *task[T]) fail(err error) { k.err = cmp.Or(k.err, err) }
+
+func (k *task[T]) box() partition.Box { return k.t.boxes[fine] }
+
+// current returns the newest block of one of the tile's fields.
+func (k *task[T]) current(f field) *block[T] {
+	if k.t.replaced[f] {
+		return &k.t.next[f]
+	}
+	return &k.t.blocks[f]
+}
+
+// guarded reports whether the newest block of a field is one that neighbours may be reading.
+func (k *task[T]) guarded(f field) bool { return !k.t.replaced[f] && slices.Contains(k.shared, f) }
+
+// in returns a field for reading.
+func (k *task[T]) in(f field) []T {
+	b, length := k.current(f), k.t.box(f).Len()
+	switch {
+	case k.loaded[f] != nil:
+		return k.loaded[f]
+	case b.samples != nil:
+		return b.samples
+	case b.absent():
+		return k.store.zeros[:length]
+	}
+	k.loaded[f] = k.store.take(length)
+	k.fail(k.store.read(*b, 0, k.loaded[f]))
+	return k.loaded[f]
+}
+
+// out returns a field that the caller overwrites wholly.
+func (k *task[T]) out(f field) []T {
+	if k.guarded(f) {
+		k.drop(f)
+	}
+	b, length := k.current(f), k.t.box(f).Len()
+	if !k.t.spilled {
+		if b.samples == nil {
+			b.samples = k.store.take(length)
+		}
+		return b.samples
+	}
+	if k.loaded[f] == nil {
+		k.loaded[f] = k.store.take(length)
+	}
+	k.dirty[f] = true
+	return k.loaded[f]
+}
+
+// edit returns a field for reading and writing. It must not be one that neighbours read.
+func (k *task[T]) edit(f field) []T {
+	if k.guarded(f) {
+		panic("tiles: a field was edited while its halos were in use")
+	}
+	before := k.in(f)
+	after := k.out(f)
+	if &before[0] != &after[0] {
+		copy(after, before)
+	}
+	return after
+}
+
+// drop frees fields, as soon as no neighbour reads them.
+func (k *task[T]) drop(fields ...field) {
+	for _, f := range fields {
+		k.store.release(block[T]{samples: k.loaded[f]})
+		k.loaded[f], k.dirty[f] = nil, false
+		if k.guarded(f) {
+			k.t.replaced[f] = true
+			continue
+		}
+		k.store.release(*k.current(f))
+		*k.current(f) = block[T]{}
+	}
+}
+
+// rename moves one field's contents to another. Neighbours may read neither.
+func (k *task[T]) rename(from, to field) {
+	k.drop(to)
+	*k.current(to), *k.current(from) = *k.current(from), block[T]{}
+	k.loaded[to], k.loaded[from] = k.loaded[from], nil
+	k.dirty[to], k.dirty[from] = k.dirty[from], false
+}
+
+// finish writes back what the task changed in a spilled tile.
+func (k *task[T]) finish() {
+	for f, samples := range k.loaded {
+		if samples == nil {
+			continue
+		}
+		if b := k.current(field(f)); k.dirty[f] {
+			if b.slot == 0 {
+				b.slot = k.store.takeSlot()
+			}
+			k.fail(k.store.write(b.slot, samples))
+		}
+		k.store.release(block[T]{samples: samples})
+		k.loaded[f], k.dirty[f] = nil, false
+	}
+}
+
+// chunks calls visit on consecutive parts of an array of the given length.
+func chunks(length int, visit func(from, to int)) {
+	for from := 0; from < length; from += chunk {
+		visit(from, min(from+chunk, length))
+	}
+}
+
+// A scratchRow names one of a task's rows for intermediate values.
+type scratchRow int
+
+const (
+	rowA scratchRow = iota
+	rowB
+	rowC
+	rowD
+	rowE
+	rowF
+	rowG
+	scratchRows
+)
+
+func (k *task[T]) row(r scratchRow, length int) []T { return k.scratch[r][:length] }
+
+func (k *task[T]) zeroRow(r scratchRow, length int) []T {
+	clear(k.row(r, length))
+	return k.row(r, length)
+}
+
+func (k *task[T]) constantRow(r scratchRow, length int, value float64) []T {
+	k.set.FillRow(k.row(r, length), T(value))
+	return k.row(r, length)
+}

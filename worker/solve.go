@@ -1,0 +1,74 @@
+// Package worker holds tiles and runs passes over them, alone or as part of a cluster.
+package worker
+
+import (
+	"context"
+
+	"github.com/proxtile/proxtile/internal/job"
+	"github.com/proxtile/proxtile/partition"
+	"github.com/proxtile/proxtile/solver"
+	"github.com/proxtile/proxtile/worker/internal/tiles"
+)
+
+// Plan checks a problem, fills in its defaults and its tile, and returns the memory that it needs.
+func Plan(problem job.Problem) (job.Problem, job.Needs, error) {
+	problem, err := tiles.Plan(problem)
+	if err != nil {
+		return problem, job.Needs{}, err
+	}
+	needs, err := tiles.NeedsOf(problem)
+	return problem, needs, err
+}
+
+// Solve solves a whole problem in memory, with the bits that any number of workers would give.
+func Solve(ctx context.Context, problem job.Problem, source job.Source, local job.Local) (solution job.Solution, err error) {
+	if problem, err = tiles.Plan(problem); err != nil {
+		return solution, err
+	}
+	run, err := solver.NewRun(problem.Model, problem.Options)
+	if err != nil {
+		return solution, err
+	}
+	engine, err := tiles.New(tiles.Config{Problem: problem, Source: source, Kernels: local.Kernels, Threads: local.Threads})
+	if err != nil {
+		return solution, err
+	}
+	defer func() { _ = engine.Close() }() // it has no file
+	for solution.Progress.StopReason == "" {
+		if solution.Progress, err = run.Step(ctx, engine); err != nil {
+			return solution, err
+		}
+		if local.Progress != nil {
+			local.Progress(solution.Progress)
+		}
+	}
+	if solution.Image, err = gather(ctx, engine, problem, job.Result, 1); err == nil && local.Predict {
+		solution.Predicted, err = gather(ctx, engine, problem, job.Predicted, max(problem.Upsample, 1))
+	}
+	return solution, err
+}
+
+// gather returns a whole layer, whose pixels are bin × bin of the result's.
+func gather(ctx context.Context, engine *tiles.Engine, problem job.Problem, layer job.Layer, bin int) ([]float64, error) {
+	binned := func(box partition.Box) partition.Box {
+		for axis := 1; axis < 3; axis++ {
+			box.Min[axis], box.Max[axis] = box.Min[axis]/bin, box.Max[axis]/bin
+		}
+		return box
+	}
+	whole, grid := binned(partition.Box{Max: problem.ResultShape()}), problem.Grid()
+	values, buffer := make([]float64, whole.Len()), make([]float64, grid.Owned(0).Len())
+	for tile := range grid.Len() {
+		box := binned(problem.Output(tile))
+		part := buffer[:box.Len()]
+		if err := engine.Read(ctx, layer, tile, part); err != nil {
+			return nil, err
+		}
+		for z := box.Min[0]; z < box.Max[0] && len(part) > 0; z++ {
+			for y := box.Min[1]; y < box.Max[1]; y++ {
+				part = part[copy(values[whole.Index(z, y, box.Min[2]):][:box.Size()[2]], part):]
+			}
+		}
+	}
+	return values, nil
+}
