@@ -1,0 +1,174 @@
+package tiles
+
+import (
+	"context"
+	"math"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/proxtile/proxtile/internal/job"
+	"github.com/proxtile/proxtile/internal/naive"
+	"github.com/proxtile/proxtile/internal/pass"
+	"github.com/proxtile/proxtile/solver"
+)
+
+func problemFor(model string, options solver.Options, iterations int) naive.Case {
+	c := naive.Recipe{Shape: [3]int{1, 19, 21}, PSF: [3]int{1, 5, 4}, Model: model, Peak: 200, Background: 5}.Make()
+	c.Precision, c.Options = 64, options
+	c.Options.MaxIterations = iterations
+	return c
+}
+
+func TestEachMethodReachesTheOptimumWithinItsCeiling(t *testing.T) {
+	const model = "poisson tv:0.03"
+	reference := problemFor(model, solver.Options{}, 0)
+	best := reference.Objective(reference.Solve(4000))
+	ceilings := map[string]int{}
+	for _, options := range everyMethod {
+		t.Run(nameOf(options), func(t *testing.T) {
+			t.Parallel()
+			m := newTeam(t, problemFor(model, options, 5000), 1, Config{})
+			run := m.newRun()
+			for {
+				progress := m.steps(run, 1)[0]
+				if miss := relative(progress.Objective, best); miss < 1e-3 {
+					t.Log("ceil", nameOf(options), progress.Iteration)
+					return
+				} else if progress.StopReason != "" || progress.Iteration == ceilings[nameOf(options)]+5000 {
+					t.Fatalf("F is %.1e above the optimum after %d iterations", miss, progress.Iteration)
+				}
+			}
+		})
+	}
+}
+
+func TestDescentMethodsNeverRaiseF(t *testing.T) {
+	for _, options := range everyMethod {
+		if slices.Contains([]string{"isfbem", "fista", "phila", "heavy-ball"}, options.Method) {
+			continue
+		}
+		for _, model := range []string{"poisson tv:0.03", "cauchy:5 log-tv:0.3"} {
+			history := solve(t, problemFor(model, options, 25)).history
+			for i, progress := range history[1:] {
+				if rise := relative(progress.Objective, history[i].Objective); !(rise < 1e-12) {
+					t.Errorf("%s on %s: F rose by %.1e at iteration %d", nameOf(options), model, rise, i+1)
+				}
+			}
+		}
+	}
+}
+
+// A spy remembers the scales of a run.
+type spy struct {
+	*team
+	scale, unit float64
+}
+
+func (s *spy) Run(ctx context.Context, command pass.Command) (pass.Reply, error) {
+	reply, err := s.team.Run(ctx, command)
+	if command.Start != nil {
+		s.scale, s.unit = command.Start.Scale, reply.Get(pass.Unit)
+	}
+	return reply, err
+}
+
+func TestPhilaNeverRaisesItsMeritFunction(t *testing.T) {
+	for _, rule := range []string{"bb1", "bb2", "cg", "fixed"} {
+		s := &spy{team: newTeam(t, problemFor("signal:1,1 tv:0.03", solver.Options{Method: "phila", Step: rule}, 100), 1, Config{})}
+		run, merit := s.newRun(), math.Inf(1)
+		var before []float64
+		for range 60 {
+			progress, err := run.Step(t.Context(), s)
+			must(t, err)
+			must(t, run.Settle(t.Context(), s))
+			x, next := s.image(), progress.Objective
+			if before != nil {
+				next += 1e-4 / 2 * s.unit * math.Pow(floats.Distance(x, before, 2)/s.scale, 2)
+			}
+			if !(next <= merit*(1+1e-12)) {
+				t.Errorf("%s: the merit rose from %v to %v at iteration %d", rule, merit, next, progress.Iteration)
+			}
+			before, merit = x, next
+		}
+	}
+}
+
+func TestMethodsThatShouldCoincideDo(t *testing.T) {
+	for _, pair := range [][2]solver.Options{
+		{{Method: "ir-vmila"}, {Method: "vmila"}},
+		{{Method: "fista"}, {Method: "isfbem", Metric: "identity"}},
+		{{Method: "ifb"}, {Method: "vmila", Metric: "identity", Step: "fixed"}},
+		// With α = 1/L and an exact prox, every search takes the full step.
+		{{Method: "ifb"}, {Method: "vmfb", Metric: "identity", Step: "fixed", LineSearch: "ls1"}},
+		{{Method: "ifb"}, {Method: "vmfb", Metric: "identity", Step: "fixed", LineSearch: "ls2"}},
+		{{Method: "ifb"}, {Method: "vmfb", Metric: "identity", Step: "fixed", LineSearch: "ls3"}},
+	} {
+		var histories [2][]solver.Progress
+		for i, options := range pair {
+			c := problemFor("gaussian l1:0.5", options, 20)
+			c.Boundary = "periodic"
+			histories[i] = solve(t, c).history
+		}
+		if !slices.Equal(histories[0], histories[1]) || len(histories[0]) != 21 {
+			t.Errorf("%s and %s part", nameOf(pair[0]), nameOf(pair[1]))
+		}
+	}
+}
+
+// blurMatrix returns H, column by column.
+func blurMatrix(c naive.Case) *mat.Dense {
+	n := len(c.Layers[job.Data])
+	c.Background = 0
+	h := mat.NewDense(n, n, nil)
+	for j := range n {
+		unit := make([]float64, n)
+		unit[j] = 1
+		h.SetCol(j, c.Predict(unit))
+	}
+	return h
+}
+
+func times(m mat.Matrix, x []float64) []float64 {
+	var product mat.VecDense
+	product.MulVec(m, mat.NewVecDense(len(x), x))
+	return product.RawVector().Data
+}
+
+func TestPhilaCGFollowsConjugateGradients(t *testing.T) {
+	const iterations = 12
+	c := naive.Recipe{Shape: [3]int{1, 9, 11}, PSF: [3]int{1, 2, 2}, Model: "gaussian", Peak: 1, Unbounded: true}.Make()
+	c.PSF.Values = []float64{0.1, 0.15, 0.1, 0.65}
+	c.Precision, c.Options = 64, solver.Options{Method: "phila", Step: "cg", MaxIterations: iterations}
+	h, y := blurMatrix(c), c.Layers[job.Data]
+	x := slices.Clone(y)
+	r := times(h.T(), floats.SubTo(make([]float64, len(y)), y, times(h, x)))
+	p := slices.Clone(r)
+	for range iterations {
+		hp, before := times(h, p), floats.Dot(r, r)
+		α := before / floats.Dot(hp, hp)
+		floats.AddScaled(x, α, p)
+		floats.AddScaled(r, -α, times(h.T(), hp))
+		floats.AddScaledTo(p, r, floats.Dot(r, r)/before, p)
+	}
+	if difference := apart(x, solve(t, c).image); !(difference < 1e-9) {
+		t.Errorf("the images are %.1e apart", difference)
+	}
+}
+
+func TestRichardsonLucyIsTheMultiplicativeUpdate(t *testing.T) {
+	const iterations = 30
+	c := naive.Recipe{Shape: [3]int{1, 9, 11}, PSF: [3]int{1, 4, 3}, Model: "poisson", Peak: 30, Background: 1, Boundary: "zero"}.Make()
+	c.Precision, c.Options = 64, solver.Options{Method: "rl", MaxIterations: iterations}
+	h, y := blurMatrix(c), c.Layers[job.Data]
+	x, norm := slices.Clone(y), times(h.T(), slices.Repeat([]float64{1}, len(y)))
+	for range iterations {
+		floats.Mul(x, times(h.T(), floats.DivTo(make([]float64, len(y)), y, c.Predict(x))))
+		floats.Div(x, norm)
+	}
+	if difference := apart(x, solve(t, c).image); !(difference < 1e-9) {
+		t.Errorf("the images are %.1e apart", difference)
+	}
+}
