@@ -6,6 +6,8 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/dustin/go-humanize"
+
 	"github.com/proxtile/proxtile/internal/blob"
 	"github.com/proxtile/proxtile/internal/fault"
 	"github.com/proxtile/proxtile/internal/job"
@@ -63,4 +65,15 @@ func CheckResources(threads int, memory int64) error {
 		return fault.Input("a worker cannot have %d bytes of memory: give --memory a size such as 4GiB", memory)
 	}
 	return nil
+}
+
+// ForTiles returns the part of a worker's memory that is not kept back for messages and the caches of files.
+func ForTiles(memory int64) int64 { return memory - min(memory/8, 512<<20) }
+
+// LeastMemory returns, for people to read, a --memory that leaves so much for tiles.
+func LeastMemory(forTiles int64) string { return humanize.IBytes(uint64(forTiles + forTiles/4)) }
+
+// TooLittleMemory refuses a job whose least need no worker meets.
+func TooLittleMemory(forTiles int64) error {
+	return fault.Input("the job needs a worker with %s of memory even with its tiles on disk: raise --memory, or give a smaller --tile", LeastMemory(forTiles))
 }

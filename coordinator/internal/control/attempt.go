@@ -176,7 +176,7 @@ func (l *leader) caution(e *entry, format string, args ...any) {
 	if len(e.Cautions) < most {
 		e.Cautions = append(e.Cautions, fmt.Sprintf(format, args...))
 	}
-	l.tell(e, format, args...)
+	l.tell(e, "warning: "+format, args...)
 }
 
 // finish records a task whose result is durable. The mutex must be held.

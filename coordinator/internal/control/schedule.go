@@ -8,11 +8,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/dustin/go-humanize"
-
 	"github.com/proxtile/proxtile/internal/fault"
 	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/internal/message"
+	"github.com/proxtile/proxtile/internal/parts"
 	"github.com/proxtile/proxtile/internal/transit"
 )
 
@@ -134,11 +133,10 @@ func (l *leader) able(e *entry) (able []*member, whyNone string) {
 		least := e.demand(e.pending[0], 1).least()
 		able = slices.DeleteFunc(able, func(m *member) bool { return m.Memory < least })
 		if len(able) == 0 {
-			needs := humanize.IBytes(uint64(least + least/4))
 			if e.State == job.Queued && len(e.tasks) == 0 {
-				l.end(e, job.Failed, fault.Input("the job needs a worker with %s of memory even with its tiles on disk: raise --memory, or give a smaller --tile", needs))
+				l.end(e, job.Failed, parts.TooLittleMemory(least))
 			}
-			return nil, fmt.Sprintf("waiting for a worker with %s of memory", needs)
+			return nil, fmt.Sprintf("waiting for a worker with %s of memory", parts.LeastMemory(least))
 		}
 	}
 	if forced := e.plan.Kernels; forced != "" && e.State == job.Queued && !anyHas(able, forced) {

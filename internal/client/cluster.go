@@ -1,0 +1,244 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/proxtile/proxtile/comm"
+	"github.com/proxtile/proxtile/internal/blob"
+	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/job"
+	"github.com/proxtile/proxtile/internal/message"
+	"github.com/proxtile/proxtile/internal/transit"
+	"github.com/proxtile/proxtile/internal/wire"
+)
+
+const (
+	waitingForCoordinator = "waiting for the coordinator"
+	// startingUp is how long a coordinator may take to open its port after a client has started.
+	startingUp = 5 * time.Second
+	// leaderless is how long a question waits for a leader; an election takes a few seconds.
+	leaderless = 30 * time.Second
+)
+
+// A Cluster is a connection to the coordinators.
+type Cluster struct {
+	conn    *comm.Conn
+	node    *wire.Node
+	uploads *blob.Store
+}
+
+// Connect joins the cluster at HOST:PORT[,…] with the credentials in a file. The caller must close it.
+func Connect(ctx context.Context, server, creds string) (*Cluster, error) {
+	if server == "" || creds == "" {
+		return nil, fault.Input("a cluster needs both --server HOST:PORT and --creds FILE: the coordinator keeps that file in its --state as cluster.creds")
+	}
+	credentials, err := comm.LoadCredentials(creds)
+	if err != nil {
+		return nil, err
+	}
+	patient, cancel := context.WithTimeout(ctx, startingUp)
+	defer cancel()
+	conn, err := comm.Dial(patient, comm.DialOptions{Servers: server, Credentials: credentials, Wait: true})
+	if err != nil && patient.Err() != nil && ctx.Err() == nil {
+		conn, err = comm.Dial(ctx, comm.DialOptions{Servers: server, Credentials: credentials}) // for the cause
+	}
+	if err != nil {
+		return nil, err
+	}
+	return join(conn, "client", blob.JetStream(conn.NATS(), credentials.Cluster(), 0))
+}
+
+// join takes a connection over.
+func join(conn *comm.Conn, label string, uploads *blob.Store) (*Cluster, error) {
+	node, err := wire.NewNode(conn, wire.Options{Label: label})
+	if err != nil {
+		conn.Close()
+		return nil, err
+	}
+	return &Cluster{conn, node, uploads}, nil
+}
+
+// Close ends the connection. Jobs go on.
+func (c *Cluster) Close() {
+	c.node.Close()
+	c.conn.Close()
+}
+
+// await calls the leader for as long as it takes, and calls slow, if set, every two seconds meanwhile.
+func await[Q, R any](ctx context.Context, c *Cluster, method wire.Method[Q, R], request Q, slow func()) (reply R, err error) {
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		reply, err = method.Call(ctx, c.node, message.Coordinator, request)
+		for errors.Is(err, wire.ErrAbandoned) { // this process was paused
+			reply, err = method.Call(ctx, c.node, message.Coordinator, request)
+		}
+	}()
+	ticker := time.NewTicker(2 * time.Second)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-done:
+			return reply, err
+		case <-ticker.C:
+			if slow != nil {
+				slow()
+			}
+		}
+	}
+}
+
+// ask is await for a question that is not worth a long wait.
+func ask[Q, R any](ctx context.Context, c *Cluster, method wire.Method[Q, R], request Q) (R, error) {
+	brief, cancel := context.WithTimeout(ctx, leaderless)
+	defer cancel()
+	reply, err := await(brief, c, method, request, nil)
+	if err != nil && brief.Err() != nil && ctx.Err() == nil {
+		err = fmt.Errorf("no coordinator has led the cluster for %v: see that more than half of them are running", leaderless)
+	}
+	return reply, err
+}
+
+// List returns the cluster's jobs and workers.
+func (c *Cluster) List(ctx context.Context) (message.Listing, error) {
+	return ask(ctx, c, message.List, message.None{})
+}
+
+// Show returns all that is known of a job. Here and below, the start of an id is enough.
+func (c *Cluster) Show(ctx context.Context, id string) (message.Detail, error) {
+	return ask(ctx, c, message.Show, id)
+}
+
+// Cancel stops a job, unless it has ended, and returns its status.
+func (c *Cluster) Cancel(ctx context.Context, id string) (job.Status, error) {
+	return ask(ctx, c, message.Cancel, id)
+}
+
+// Remove stops a job and deletes all that the cluster holds of it.
+func (c *Cluster) Remove(ctx context.Context, id string) error {
+	_, err := ask(ctx, c, message.Remove, id)
+	return err
+}
+
+// withdraw removes a job whose upload has failed or was interrupted, if the coordinator answers soon.
+func (c *Cluster) withdraw(ctx context.Context, id string) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
+	defer cancel()
+	if detail, err := c.Show(ctx, id); err == nil && detail.Status.State == job.Uploading && !detail.Saved {
+		_ = c.Remove(ctx, id) // otherwise it expires
+	}
+}
+
+// Watch follows a job to its end, and returns an error unless that end is Done.
+func (c *Cluster) Watch(ctx context.Context, id string, progress func(job.Status), notice func(string)) (job.Status, error) {
+	return c.follow(ctx, job.Status{ID: id, State: job.Queued}, progress, notice)
+}
+
+// follow tells of the events that come after those in the given status.
+func (c *Cluster) follow(ctx context.Context, status job.Status, progress func(job.Status), notice func(string)) (job.Status, error) {
+	told := 0
+	if len(status.Events) > 0 {
+		told = status.Events[len(status.Events)-1].Number
+	}
+	for {
+		next, err := await(ctx, c, message.Watch, status.ID, func() {
+			status.Waiting = waitingForCoordinator
+			progress(status)
+		})
+		if err != nil {
+			return status, err
+		}
+		status = next
+		for _, event := range status.Events {
+			if event.Number > told {
+				told = event.Number
+				notice(event.Text)
+			}
+		}
+		progress(status)
+		switch {
+		case status.State == job.Done:
+			return status, nil
+		case status.State == job.Cancelled:
+			return status, fmt.Errorf("job %s was cancelled", status.ID)
+		case status.State == job.Failed && status.BadInput:
+			return status, fault.Input("%s", status.Error)
+		case status.State == job.Failed:
+			return status, errors.New(status.Error)
+		}
+	}
+}
+
+// A finished is a job that is done.
+type finished struct {
+	report  job.Report
+	plan    *transit.Plan
+	folders []string
+}
+
+func (c *Cluster) finished(ctx context.Context, id string) (done finished, err error) {
+	result, err := await(ctx, c, message.Results, id, nil)
+	if err != nil {
+		return done, err
+	}
+	detail, err := await(ctx, c, message.Show, id, nil)
+	if err != nil {
+		return done, err
+	}
+	done.report, done.folders = detail.Report, result.Folders
+	done.plan, err = transit.GetPlan(ctx, c.uploads, result.Upload)
+	return done, err
+}
+
+// collect completes the output of a job that is done.
+func (c *Cluster) collect(ctx context.Context, id string, out *output) (job.Report, error) {
+	done, err := c.finished(ctx, id)
+	if err == nil && done.plan.Output == transit.Blobs {
+		err = out.download(ctx, c.uploads, done.folders)
+	}
+	if errors.Is(err, blob.ErrDamaged) || errors.Is(err, blob.ErrNotFound) {
+		// Kept, the job would answer the same command with the same error for ever.
+		if c.Remove(ctx, id) == nil {
+			err = fmt.Errorf("the stored result is lost (%w): run the command again", err)
+		}
+	}
+	if err != nil || done.plan.Publish {
+		return done.report, err
+	}
+	err = out.commit(ctx, &done.report)
+	return done.report, err
+}
+
+// Fetch writes the result of a job that is done, by default to the output that its command named.
+// It returns the path of the result.
+func (c *Cluster) Fetch(ctx context.Context, id, path string, overwrite bool) (_ string, _ job.Report, err error) {
+	if _, err := c.Show(ctx, id); err != nil {
+		return "", job.Report{}, err
+	}
+	done, err := c.finished(ctx, id)
+	if err != nil {
+		return "", done.report, err
+	}
+	spec, original := &done.plan.Spec, done.plan.Spec.Output.Path
+	if path == "" {
+		path = original
+	}
+	if full, _ := absolute(path); done.plan.Publish && full == original {
+		return path, done.report, nil
+	}
+	spec.Output.Path, spec.Output.Options.Overwrite = path, overwrite
+	out := &output{spec: spec}
+	defer func() { err = errors.Join(err, out.abort()) }()
+	if err = out.create(ctx, false); err == nil && done.plan.Publish {
+		err = out.copyFrom(ctx, original)
+	} else if err == nil {
+		err = out.download(ctx, c.uploads, done.folders)
+	}
+	if err == nil {
+		err = out.commit(ctx, &done.report)
+	}
+	return path, done.report, err
+}

@@ -1,0 +1,177 @@
+package client
+
+import (
+	"context"
+	"path/filepath"
+	"slices"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/proxtile/proxtile/internal/bucket"
+	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/job"
+	"github.com/proxtile/proxtile/internal/message"
+	"github.com/proxtile/proxtile/internal/transit"
+)
+
+// transfers is how many blobs a client has on their way at once.
+const transfers = 4
+
+func absolute(path string) (string, error) {
+	if path == "" || bucket.IsURL(path) {
+		return path, nil
+	}
+	return filepath.Abs(path)
+}
+
+// newPlan sends all pixels through blobs. Its Spec is a copy, with paths that any process can use.
+func (r *runner) newPlan() (plan transit.Plan, err error) {
+	plan = transit.Plan{Spec: *r.spec, Kernels: r.Kernels, CheckpointEvery: r.CheckpointEvery}
+	plan.Spec.Channels = slices.Clone(plan.Spec.Channels)
+	for i := range plan.Spec.Channels {
+		channel := &plan.Spec.Channels[i]
+		for _, side := range []**job.Input{&channel.Background, &channel.Init, &channel.Mask} {
+			if *side != nil {
+				*side = new(**side)
+			}
+		}
+	}
+	plan.Sources = make([]transit.Source, len(plan.Spec.Inputs()))
+	plan.Spec.Output.Path, err = absolute(plan.Spec.Output.Path)
+	return plan, err
+}
+
+// openInputs lets workers open for themselves the inputs whose paths they can reach.
+func openInputs(plan *transit.Plan, reachable func(path string) bool) {
+	for i, input := range plan.Spec.Inputs() {
+		if path, err := transit.Resolve(input.Path); input.Path != "" && err == nil && reachable(path) {
+			// A link keeps its own name, which is where its suffix and its sibling files are.
+			folder, name := filepath.Split(input.Path)
+			if resolved, err := transit.Resolve(folder); err == nil && name != ".." && !bucket.IsURL(path) {
+				input.Path = filepath.Join(resolved, name)
+			} else {
+				input.Path = path
+			}
+			plan.Sources[i], plan.Paths = transit.Source{Way: transit.Files, Stamp: transit.Stamp(path)}, append(plan.Paths, path)
+		}
+	}
+}
+
+func (r *runner) localPlan() (transit.Plan, error) {
+	plan, err := r.newPlan()
+	if err != nil {
+		return plan, err
+	}
+	// With a state folder the result goes through it, where what is finished outlives a crash.
+	direct := r.State == "" && r.spec.Localize == nil
+	if r.Workers == 0 {
+		for i := range plan.Sources {
+			plan.Sources[i].Way = transit.Calls
+		}
+		if direct {
+			plan.Output = transit.Calls
+		}
+		return plan, nil
+	}
+	openInputs(&plan, func(string) bool { return true })
+	if direct && onOneGrid(r.spec) {
+		if plan.Ticket, err = r.output.writer.Share(); plan.Ticket != nil {
+			plan.Output = transit.Files
+		}
+	}
+	return plan, err
+}
+
+func (r *runner) clusterPlan(ctx context.Context, cluster *Cluster) (transit.Plan, error) {
+	plan, err := r.newPlan()
+	if err != nil {
+		return plan, err
+	}
+	listing, err := await(ctx, cluster, message.List, message.None{}, nil)
+	if err != nil {
+		return plan, err
+	}
+	reachable, err := r.sharedPaths(listing.Workers)
+	if err != nil {
+		return plan, err
+	}
+	openInputs(&plan, reachable)
+	path, err := transit.Resolve(plan.Spec.Output.Path)
+	if err != nil || r.spec.Output.Path == "" || bucket.IsURL(path) || r.spec.Localize != nil || !onOneGrid(r.spec) || !reachable(path) {
+		return plan, nil
+	}
+	if ticket, err := r.output.writer.Share(); ticket == nil {
+		return plan, err
+	}
+	if err := r.output.create(ctx, true); err != nil {
+		return plan, err
+	}
+	plan.Output, plan.Publish, plan.Replaces, plan.Paths = transit.Files, true, transit.Stamp(path), append(plan.Paths, path)
+	plan.Ticket, err = r.output.writer.Share()
+	return plan, err
+}
+
+// sharedPaths returns what tells whether the workers should touch a resolved path themselves.
+func (r *runner) sharedPaths(workers []message.Worker) (func(path string) bool, error) {
+	lacks := func(path string) func(message.Worker) bool {
+		return func(w message.Worker) bool { return !transit.Covers(w.Roots, []string{path}) }
+	}
+	if r.DataRoot == "" {
+		return func(path string) bool { return len(workers) > 0 && !slices.ContainsFunc(workers, lacks(path)) }, nil
+	}
+	root, err := transit.Resolve(r.DataRoot)
+	if err != nil {
+		return nil, fault.Input("the data root %s cannot be used (%w): give --data-root a shared folder", r.DataRoot, err)
+	}
+	for _, name := range []string{r.spec.Input.Path, r.spec.Output.Path} {
+		path, err := transit.Resolve(name)
+		if name != "" && (err != nil || !transit.Covers([]string{root}, []string{path})) {
+			return nil, fault.Input("%s is outside the data root %s: move it there, or leave out --data-root", name, r.DataRoot)
+		}
+		if name != "" && len(workers) > 0 && len(slices.DeleteFunc(slices.Clone(workers), lacks(path))) == 0 {
+			return nil, fault.Input("%s is outside the data roots of every worker: start them with --data-root %s, or leave it out here", name, root)
+		}
+	}
+	return func(path string) bool { return transit.Covers([]string{root}, []string{path}) }, nil
+}
+
+// upload stores the plan, and the inputs that travel as blobs.
+func (r *runner) upload(ctx context.Context, cluster *Cluster, submitted message.Submitted, makePlan func() (transit.Plan, error)) error {
+	plan, err := makePlan()
+	if err != nil {
+		return err
+	}
+	var chunks []transit.Chunk
+	if slices.ContainsFunc(plan.Sources, func(source transit.Source) bool { return source.Way == transit.Blobs }) {
+		for chunk := range transit.Chunks(r.spec) {
+			if plan.Sources[chunk.Input].Way == transit.Blobs {
+				chunks = append(chunks, chunk)
+			}
+		}
+	}
+	var showing sync.Mutex
+	status := submitted.Status
+	status.Fraction = 0
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(transfers)
+	group.Go(func() error { return transit.PutPlan(ctx, cluster.uploads, submitted.Upload, plan) })
+	for _, chunk := range chunks {
+		group.Go(func() error {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			data, err := chunk.Read(ctx, r.spec)
+			if err != nil {
+				return err
+			}
+			err = cluster.uploads.Put(ctx, chunk.Name(submitted.Upload), data)
+			showing.Lock()
+			defer showing.Unlock()
+			status.Fraction += 1 / float64(len(chunks))
+			r.Progress(status)
+			return err
+		})
+	}
+	return group.Wait()
+}

@@ -1,0 +1,187 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+
+	"github.com/proxtile/proxtile/internal/blob"
+	"github.com/proxtile/proxtile/internal/job"
+	"github.com/proxtile/proxtile/internal/message"
+	"github.com/proxtile/proxtile/internal/transit"
+	"github.com/proxtile/proxtile/internal/wire"
+	"github.com/proxtile/proxtile/worker"
+)
+
+// A runner takes one job from its Spec to its output.
+type runner struct {
+	Options
+	spec   *job.Spec
+	output *output
+}
+
+// Run carries a job out and commits its output, or aborts the output and returns an error.
+func Run(ctx context.Context, spec job.Spec, options Options) (job.Report, error) {
+	return run(ctx, spec, options, func(r *runner) (job.Report, error) {
+		if r.Server != "" {
+			cluster, err := Connect(ctx, r.Server, r.Creds)
+			if err != nil {
+				return job.Report{}, err
+			}
+			defer cluster.Close()
+			return r.runOnCluster(ctx, cluster)
+		}
+		if options.CheckpointEvery != 0 && r.State == "" {
+			r.warn(&r.spec.Warnings, "this run keeps no checkpoints: give --state DIR, and the same command will resume")
+		}
+		return r.runLocally(ctx)
+	})
+}
+
+// RunThrough is Run on the cluster that a node and a store reach.
+func RunThrough(ctx context.Context, spec job.Spec, options Options, node *wire.Node, uploads *blob.Store) (job.Report, error) {
+	options.Server = cmp.Or(options.Server, message.Coordinator)
+	return run(ctx, spec, options, func(r *runner) (job.Report, error) {
+		return r.runOnCluster(ctx, &Cluster{node: node, uploads: uploads})
+	})
+}
+
+func run(ctx context.Context, spec job.Spec, options Options, carry func(*runner) (job.Report, error)) (report job.Report, err error) {
+	r := &runner{Options: options.withDefaults(), spec: &spec, output: &output{spec: &spec, writer: spec.Output.Writer}}
+	defer func() {
+		if abortErr := r.output.abort(); abortErr != nil {
+			err = errors.Join(err, abortErr)
+		}
+	}()
+	if err := cmp.Or(options.check(), r.prepare()); err != nil {
+		return report, err
+	}
+	if err := r.output.create(ctx, false); err != nil {
+		return report, err
+	}
+	if report, err = carry(r); err == nil {
+		r.warnOfOutcome(&report)
+	}
+	return report, err
+}
+
+func (r *runner) warn(warnings *[]string, format string, args ...any) {
+	text := fmt.Sprintf(format, args...)
+	*warnings = append(slices.Clip(*warnings), text)
+	r.Notice("warning: " + text)
+}
+
+func (r *runner) warnOfOutcome(report *job.Report) {
+	negative := 0
+	for _, outcome := range report.Problems {
+		negative += outcome.Negative
+	}
+	if report.LeftOut > 0 {
+		r.warn(&report.Warnings, "%d masked, saturated or non-finite pixels were left out of the fit", report.LeftOut)
+	}
+	if negative > 0 {
+		r.warn(&report.Warnings, "%d negative pixels were counted as 0: check --offset, or give --read-noise", negative)
+	}
+	if report.Clipped > 0 {
+		r.warn(&report.Warnings, "%d values were clipped to the range of the output's type: a float type keeps them", report.Clipped)
+	}
+}
+
+func (r *runner) prepare() (err error) {
+	spec := r.spec
+	spec.Channels = slices.Clone(spec.Channels)
+	for i := range spec.Channels {
+		channel := &spec.Channels[i]
+		if channel.Problem, channel.Needs, err = worker.Plan(channel.Problem); err != nil {
+			return err
+		}
+	}
+	if spec.Name == "" {
+		spec.Name = filepath.Base(cmp.Or(spec.Input.Path, spec.Output.Path, "image"))
+	}
+	return spec.Check()
+}
+
+func (r *runner) runOnCluster(ctx context.Context, cluster *Cluster) (job.Report, error) {
+	identity, err := identify(ctx, r.spec)
+	if err != nil {
+		return job.Report{}, err
+	}
+	id, err := clusterID(identity, r.spec)
+	if err != nil {
+		return job.Report{}, err
+	}
+	submitted, err := r.submit(ctx, cluster, id, identity, func() (transit.Plan, error) { return r.clusterPlan(ctx, cluster) })
+	if err != nil {
+		return job.Report{}, err
+	}
+	if submitted.Attached && submitted.Upload == "" {
+		r.Notice(fmt.Sprintf("attached to job %s, which is %s", id, submitted.Status.State))
+	}
+	if r.Detach {
+		return job.Report{Job: id, Detached: true, Settings: r.spec.Settings, Warnings: r.spec.Warnings, History: []job.Point{}}, nil
+	}
+	report, err := r.finish(ctx, cluster, submitted)
+	if err != nil && ctx.Err() != nil {
+		err = interrupted{fmt.Sprintf("job %s stays on the cluster: the same command attaches to it, and `proxtile jobs cancel %s --server %s --creds %s` stops it", id, id, r.Server, r.Creds), ctx.Err()}
+	}
+	return report, err
+}
+
+// interrupted says what has become of a job whose context ended.
+type interrupted struct {
+	text  string
+	cause error
+}
+
+func (e interrupted) Error() string { return "interrupted; " + e.text }
+func (e interrupted) Unwrap() error { return e.cause }
+
+// submit makes sure that the cluster has the job, with its plan and its inputs.
+func (r *runner) submit(ctx context.Context, cluster *Cluster, id string, identity message.Identity, plan func() (transit.Plan, error)) (message.Submitted, error) {
+	submission := message.Submission{ID: id, Name: r.spec.Name, Identity: identity, Command: rand.Text()}
+	for {
+		submitted, err := await(ctx, cluster, message.Submit, submission, r.waitingFor(job.Status{ID: id, State: job.Queued}))
+		if err != nil || submitted.Upload == "" {
+			return submitted, err
+		}
+		if err = r.upload(ctx, cluster, submitted, plan); err != nil {
+			if !submitted.Attached {
+				cluster.withdraw(ctx, id)
+			}
+			return submitted, err
+		}
+		_, err = await(ctx, cluster, message.Start, message.Starting{ID: id, Upload: submitted.Upload}, r.waitingFor(submitted.Status))
+		if !errors.Is(err, message.ErrSubmitAgain) {
+			// After an interruption the job may have started, and then the output is its workers'.
+			if r.output.lasting && (err == nil || ctx.Err() != nil) {
+				err = errors.Join(err, r.output.writer.Leave())
+			}
+			return submitted, err
+		}
+	}
+}
+
+func (r *runner) waitingFor(status job.Status) func() {
+	return func() {
+		status.Waiting = waitingForCoordinator
+		r.Progress(status)
+	}
+}
+
+// finish follows a job to its end and commits its output.
+func (r *runner) finish(ctx context.Context, cluster *Cluster, submitted message.Submitted) (job.Report, error) {
+	status, err := cluster.follow(ctx, submitted.Status, r.Progress, r.Notice)
+	if err != nil {
+		return job.Report{}, err
+	}
+	report, err := cluster.collect(ctx, status.ID, r.output)
+	if !submitted.Attached {
+		report.ResumedFrom = 0
+	}
+	return report, err
+}

@@ -1,0 +1,145 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/host"
+	"github.com/proxtile/proxtile/internal/job"
+	"github.com/proxtile/proxtile/internal/message"
+	"github.com/proxtile/proxtile/internal/wire"
+	"github.com/proxtile/proxtile/solver"
+	"github.com/proxtile/proxtile/worker/internal/tiles"
+)
+
+// A tileSet is the tiles of one task that this worker holds.
+type tileSet struct {
+	engine *tiles.Engine
+	link   *wire.Link
+	// run is the method, when no other worker has a share in the task.
+	run   *solver.Run
+	task  job.Task
+	owned []int
+	// spare is the memory that the tiles leave free.
+	spare    int64
+	reported job.Timing
+}
+
+func (t *tileSet) close() {
+	if t.engine != nil {
+		_ = t.engine.Close() // nothing in its scratch files is needed again
+	}
+	if t.link != nil {
+		t.link.Close()
+	}
+}
+
+func (s *service) openTiles(ctx context.Context, session *session) (opened message.Opened, err error) {
+	spec, rank := &session.files.plan.Spec, slices.Index(session.Workers, s.self.ID)
+	t := &tileSet{task: spec.Task(session.Task)}
+	session.tiles = t
+	channel := &spec.Channels[t.task.Channel]
+	grid := channel.Problem.Grid()
+	if rank < 0 || len(session.Owners) != grid.Len() || slices.Min(session.Owners) < 0 || slices.Max(session.Owners) >= len(session.Workers) {
+		return opened, errors.New("the session's tiles and workers do not match its problem")
+	}
+	share := 0.0
+	for tile, owner := range session.Owners {
+		if owner == rank {
+			t.owned = append(t.owned, tile)
+			share += float64(grid.Owned(tile).Len()) / float64(grid.Shape[0]*grid.Shape[1]*grid.Shape[2])
+		}
+	}
+	held := int64(share * float64(channel.Needs.Total))
+	if t.spare = session.Memory - held - int64(session.Threads)*channel.Needs.PerThread; t.spare < 0 {
+		if err := s.checkDisk(min(-t.spare, held), held+int64(session.Threads)*channel.Needs.PerThread); err != nil {
+			return opened, err
+		}
+	}
+
+	config := tiles.Config{
+		Problem: channel.Problem, Source: spec.Source(t.task), Owners: session.Owners, Rank: rank,
+		Kernels: session.Kernels, Threads: session.Threads, Memory: session.Memory, Scratch: s.Scratch,
+	}
+	if len(session.Workers) > 1 {
+		t.link, err = s.Node.Link(uint64(session.Epoch), session.Workers)
+		config.Link = t.link
+	} else if t.run, err = solver.NewRun(channel.Problem.Model, channel.Problem.Options); err == nil && session.From != nil {
+		err = t.run.UnmarshalBinary(session.From.State)
+	}
+	if err != nil {
+		return opened, err
+	}
+	if t.engine, err = tiles.New(config); err != nil || session.From == nil {
+		return opened, err
+	}
+	return s.restore(ctx, session)
+}
+
+func (s *service) checkDisk(excess, whole int64) error {
+	free, err := host.FreeDisk(s.Scratch)
+	if err != nil {
+		return fault.Input("the job's tiles exceed --memory, and %s cannot hold them (%w): give another --scratch", s.Scratch, err)
+	}
+	if free < excess {
+		return fault.Input("the job needs %s on this worker, or else %s more in %s, which has %s free: raise --memory, give another --scratch, or add workers",
+			humanize.IBytes(uint64(whole)), humanize.IBytes(uint64(excess)), s.Scratch, humanize.IBytes(uint64(free)))
+	}
+	return nil
+}
+
+// timing returns what has been spent since it was last called.
+func (t *tileSet) timing() job.Timing {
+	now, before := t.engine.Stats(), t.reported
+	t.reported = now
+	return job.Timing{
+		Compute: now.Compute - before.Compute, HaloWait: now.HaloWait - before.HaloWait,
+		HaloBytes: now.HaloBytes - before.HaloBytes, Exchanges: now.Exchanges - before.Exchanges,
+	}
+}
+
+// settle brings the tiles up to date with a method that runs here.
+func (t *tileSet) settle(ctx context.Context) error {
+	if t.run == nil {
+		return nil
+	}
+	return t.run.Settle(ctx, t.engine)
+}
+
+func (s *service) pass(ctx context.Context, passing message.Passing) (message.Passed, error) {
+	return inTurn(ctx, s, passing.Epoch, func(ctx context.Context, session *session) (message.Passed, error) {
+		began := time.Now()
+		reply, err := session.tiles.engine.Run(ctx, passing.Command)
+		return message.Passed{Reply: reply, Seconds: time.Since(began).Seconds()}, err
+	})
+}
+
+func (s *service) advance(ctx context.Context, limits message.Advancing) (message.Advanced, error) {
+	return inTurn(ctx, s, limits.Epoch, func(ctx context.Context, session *session) (done message.Advanced, err error) {
+		if spec := &session.files.plan.Spec; spec.Localize != nil {
+			local := job.Local{Threads: session.Threads, Kernels: session.Kernels}
+			session.batch, err = s.localize(ctx, *spec.Localize, session.Task, spec.Frame, local)
+			done.Progress.StopReason = "done"
+			return done, err
+		}
+		t := session.tiles
+		if t.run == nil {
+			return done, fmt.Errorf("task %d is shared, so its method runs in the coordinator", session.Task)
+		}
+		for began := time.Now(); ; {
+			if done.Progress, err = t.run.Step(ctx, t.engine); err != nil {
+				return done, err
+			}
+			done.Points = append(done.Points, job.PointOf(done.Progress, time.Since(began)))
+			if done.Progress.StopReason != "" || len(done.Points) >= limits.Iterations || time.Since(began) >= limits.For {
+				return done, nil
+			}
+		}
+	})
+}
