@@ -1,0 +1,51 @@
+package worker
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"runtime"
+
+	"github.com/proxtile/proxtile/internal/job"
+	"github.com/proxtile/proxtile/internal/smlm"
+	"github.com/proxtile/proxtile/partition"
+	"github.com/proxtile/proxtile/solver"
+)
+
+// localizeBatch finds the molecules of one batch of frames, in the form that smlm.Table takes.
+func localizeBatch(ctx context.Context, settings smlm.Settings, batch int, read smlm.Frames, local job.Local) ([]byte, error) {
+	threads := cmp.Or(local.Threads, runtime.GOMAXPROCS(0))
+	first, end := settings.Batch(batch)
+	// Frames run side by side; only the threads left over share one frame.
+	each := job.Local{Threads: max(threads/(end-first), 1), Kernels: local.Kernels}
+	result, err := settings.Localize(ctx, batch, read, func(ctx context.Context, p smlm.Sparse) ([]float64, smlm.Totals, error) {
+		return solveSparse(ctx, p, each)
+	}, threads)
+	if err != nil {
+		return nil, err
+	}
+	return result.Encode()
+}
+
+// solveSparse runs the variant that the IR-VMILA paper scores: alternated Barzilai-Borwein steps and
+// no scaling matrix.
+func solveSparse(ctx context.Context, p smlm.Sparse, local job.Local) ([]float64, smlm.Totals, error) {
+	side, psf := p.PSF()
+	problem := job.Problem{
+		Shape:    [3]int{1, p.Height, p.Width},
+		PSF:      job.PSF{Shape: [3]int{1, side, side}, Values: psf},
+		Upsample: p.Upsample,
+		Model: solver.Model{
+			Noise: solver.Term{Name: "gaussian"}, Penalties: []solver.Term{{Name: "cel0", Params: []float64{p.Eta}}}, Upper: math.Inf(1),
+		},
+		Options: solver.Options{Method: "ir-vmila", Step: "abbmin", Metric: "identity", Tolerance: p.Tolerance, MaxIterations: p.MaxIterations},
+	}
+	solution, err := Solve(ctx, problem, func(_ context.Context, _ job.Layer, box partition.Box, dst []float64) error {
+		for y := box.Min[1]; y < box.Max[1]; y++ {
+			copy(dst[box.Index(0, y, box.Min[2]):], p.Pixels[y*p.Width:][box.Min[2]:box.Max[2]])
+		}
+		return nil
+	}, local)
+	done := solution.Progress
+	return solution.Image, smlm.Totals{Iterations: done.Iteration, InnerIterations: done.InnerIterations, Objective: done.Objective}, err
+}
