@@ -1,0 +1,151 @@
+package simulation
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/proxtile/proxtile/coordinator/internal/control"
+	"github.com/proxtile/proxtile/coordinator/internal/ledger"
+	"github.com/proxtile/proxtile/internal/blob"
+	"github.com/proxtile/proxtile/internal/parts"
+	"github.com/proxtile/proxtile/internal/wire"
+	"github.com/proxtile/proxtile/internal/wire/simnet"
+	"github.com/proxtile/proxtile/worker"
+)
+
+// A world is a network, and the ledger and the blobs, which outlast every process.
+type world struct {
+	t       *testing.T
+	network *simnet.Network
+	ledger  *ledger.Ledger
+	blobs   *blob.Store
+	scratch string
+	ctx     context.Context
+	running sync.WaitGroup
+
+	mu     sync.Mutex
+	random *rand.Rand
+	story  strings.Builder
+}
+
+func (w *world) intN(n int) int {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.random.IntN(n)
+}
+
+func (w *world) upTo(longest time.Duration) time.Duration {
+	return time.Duration(w.intN(int(longest/time.Microsecond))) * time.Microsecond
+}
+
+func (w *world) Write(line []byte) (int, error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return fmt.Fprintf(&w.story, "%s %s", time.Now().UTC().Format("04:05.000"), line)
+}
+
+func (w *world) log(name string) *slog.Logger {
+	return slog.New(slog.NewTextHandler(w, &slog.HandlerOptions{Level: slog.LevelDebug, ReplaceAttr: func(_ []string, a slog.Attr) slog.Attr {
+		if a.Key == slog.TimeKey || a.Key == slog.LevelKey {
+			return slog.Attr{}
+		}
+		return a
+	}})).With("in", name)
+}
+
+// A process has its own way to the network and to the disks, and a crash closes both at once.
+type process struct {
+	*world
+	name  string
+	port  *simnet.Port
+	node  *wire.Node
+	store *blob.Store
+	// stop is SIGTERM, and alive ends with the process.
+	stop, end context.CancelFunc
+	alive     context.Context
+
+	// These are guarded by the world's mutex.
+	offline, unseated bool
+}
+
+var errCrashed = errors.New("the process has crashed")
+
+func (w *world) spawn(name string, main func(context.Context, *process) error) *process {
+	p := &process{world: w, port: w.network.Port()}
+	node, err := wire.NewNode(p.port, wire.Options{Label: name})
+	if err != nil {
+		w.t.Fatal(err)
+	}
+	p.name, p.node = node.ID(), node
+	p.store = w.blobs.Through(func(ctx context.Context) error { return p.reach(ctx, &p.offline) })
+	p.alive, p.end = context.WithCancel(w.ctx)
+	ctx, stop := context.WithCancel(p.alive)
+	p.stop = stop
+	w.running.Go(func() {
+		defer node.Close()
+		defer p.end()
+		if err := main(ctx, p); err != nil && p.alive.Err() == nil {
+			w.t.Errorf("%s failed: %v", p.name, err)
+		}
+	})
+	return p
+}
+
+// reach is the time that a disk takes, and the wait while it is out of reach.
+func (p *process) reach(ctx context.Context, unreachable *bool) error {
+	for wait := p.upTo(20 * time.Millisecond); ; wait = 100 * time.Millisecond {
+		select {
+		case <-time.After(wait):
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-p.alive.Done():
+			return errCrashed
+		}
+		p.mu.Lock()
+		blocked := *unreachable
+		p.mu.Unlock()
+		if !blocked {
+			return nil
+		}
+	}
+}
+
+func (p *process) crash() {
+	p.log(p.name).Info("CRASH")
+	p.port.Cut(true)
+	p.end()
+}
+
+// cut takes a process off the network and the blobs, off the ledger, or both.
+func (p *process) cut(offline, unseated bool) {
+	p.log(p.name).Info("CUT", "offline", offline, "unseated", unseated)
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.alive.Err() == nil {
+		p.port.Cut(offline)
+		p.offline, p.unseated = offline, unseated
+	}
+}
+
+func (w *world) startCoordinator() *process {
+	return w.spawn("coordinator", func(ctx context.Context, p *process) error {
+		records := w.ledger.Through(func() error { return p.reach(p.alive, &p.unseated) })
+		return control.Run(ctx, control.Config{Node: p.node, Ledger: records, Uploads: p.store, Grace: 20 * time.Second, Log: w.log(p.name)})
+	})
+}
+
+func (w *world) startWorker() *process {
+	threads := 1 + w.intN(2)
+	return w.spawn("worker", func(ctx context.Context, p *process) error {
+		return worker.Serve(ctx, parts.Worker{
+			Node: p.node, Uploads: p.store, Threads: threads, Memory: 1 << 30, Scratch: w.scratch, Grace: 25 * time.Second, Log: w.log(p.name),
+		})
+	})
+}
