@@ -1,0 +1,189 @@
+package proxtile
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/proxtile/proxtile/internal/client"
+	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/job"
+	"github.com/proxtile/proxtile/internal/optics"
+	"github.com/proxtile/proxtile/internal/tune"
+	"github.com/proxtile/proxtile/solver"
+)
+
+// A channel is a Model, which fills up as choices are made, and the part of the job that follows from it.
+type channel struct {
+	Model
+	job.Channel
+	notes, warnings []string
+	chosen          settings
+	trials          []tune.Trial
+}
+
+func (r *restoration) newChannel(ctx context.Context, index int) (*channel, error) {
+	model, own := r.PerChannel[index]
+	if !own {
+		model = r.Model
+	}
+	c := &channel{Model: model}
+	c.Index = index
+	c.Problem = job.Problem{
+		Shape: r.spec.Region.Size(), Tile: r.Tile, Boundary: r.Boundary, Precision: r.Precision,
+		AxisScale: axisScale(r.image.Info.Voxel),
+		Options: solver.Options{
+			Method: r.Method, Step: r.Step, Metric: r.Metric, LineSearch: r.LineSearch,
+			Tolerance: *r.Tolerance, MaxIterations: *r.MaxIterations,
+		},
+	}
+	if r.Method == "rl" {
+		c.Noise = cmp.Or(c.Noise, "poisson")
+		if len(c.Penalties) == 0 {
+			c.Penalties = []string{"none"}
+		}
+	}
+	if err := cmp.Or(c.checkCamera(), c.apply()); err != nil {
+		return nil, err
+	}
+	if err := r.setPSF(ctx, c); err != nil {
+		return nil, err
+	}
+	if err := r.setSides(ctx, c); err != nil {
+		return nil, err
+	}
+	seesLevel := func(term solver.Term) bool { return slices.Contains([]string{"l1", "haar", "cel0"}, term.Name) }
+	if c.Problem.Model.FitBackground && !slices.ContainsFunc(c.Problem.Model.Penalties, seesLevel) {
+		c.warnings = append(c.warnings, "no penalty tells a fitted background from an even level in the image, so the split between them is arbitrary: add --reg l1:WEIGHT, or use --background auto")
+	}
+	return c, client.CheckMemory(c.provisional(), r.Run)
+}
+
+func axisScale(voxel [3]float64) (scale [3]float64) {
+	for axis, size := range voxel {
+		if scale[axis] = 1; size > 0 && voxel[2] > 0 {
+			scale[axis] = voxel[2] / size
+		}
+	}
+	return scale
+}
+
+func (m Model) checkCamera() error {
+	readNoise := *cmp.Or(m.ReadNoise, new(0.0))
+	switch {
+	case m.Gain < 0:
+		return fault.Input("--gain is %g: give the input units of one photon, above zero", m.Gain)
+	case readNoise < 0:
+		return fault.Input("--read-noise is %g: give 0 or more photons", readNoise)
+	case m.Saturation != 0 && m.Saturation <= m.Offset:
+		return fault.Input("--saturation %g would leave out every pixel: give a level above the offset of %g", m.Saturation, m.Offset)
+	}
+	return nil
+}
+
+// apply brings the problem up to date with the Model. What is yet to be chosen stays out.
+func (c *channel) apply() (err error) {
+	problem := &c.Problem
+	problem.Gain, problem.Offset, problem.Pedestal, problem.Saturation = c.Gain, c.Offset, c.Pedestal, c.Saturation
+	problem.ReadNoise = *cmp.Or(c.ReadNoise, new(0.0))
+	bounds := cmp.Or(c.Bounds, &[2]float64{0, math.Inf(1)})
+	problem.Model = solver.Model{Lower: bounds[0], Upper: bounds[1], FitBackground: c.Model.Background == backgroundFit}
+	if c.Noise != "" {
+		if problem.Model.Noise, err = solver.ParseNoise(c.Noise); err != nil {
+			return err
+		}
+		if problem.Model.Noise.Name != "poisson" && (problem.ReadNoise != 0 || c.Pedestal != 0) {
+			return fault.Input("--read-noise and --pedestal belong to poisson noise, not to %s: leave them out, or pass --noise poisson", c.Noise)
+		}
+	}
+	for _, text := range slices.DeleteFunc(slices.Clone(c.Penalties), isBare) {
+		term, err := solver.ParsePenalty(text)
+		if err != nil {
+			return err
+		}
+		problem.Model.Penalties = append(problem.Model.Penalties, term)
+	}
+	return nil
+}
+
+// isBare reports whether a penalty is left to find its own weight.
+func isBare(penalty string) bool { return penalty == tune.TV || penalty == tune.Hessian }
+
+func (m Model) needsWeights() bool {
+	return len(m.Penalties) == 0 || slices.ContainsFunc(m.Penalties, isBare)
+}
+
+// provisional returns the problem with the costliest stand-ins for what is yet to be chosen.
+func (c *channel) provisional() job.Problem {
+	problem := c.Problem
+	problem.Model.Noise.Name = cmp.Or(problem.Model.Noise.Name, "poisson")
+	for _, name := range []string{tune.TV, tune.Hessian} {
+		if len(c.Penalties) == 0 || slices.Contains(c.Penalties, name) {
+			problem.Model.Penalties = append(slices.Clone(problem.Model.Penalties), solver.Term{Name: name, Params: []float64{1}})
+		}
+	}
+	return problem
+}
+
+func (r *restoration) setPSF(ctx context.Context, c *channel) error {
+	switch {
+	case c.PSF != "" && c.PSFArray != nil:
+		return fault.Input("both PSF and PSFArray are set: keep one")
+	case c.PSFArray != nil:
+		shape, err := c.PSFArray.fullShape()
+		if err != nil || len(c.PSFArray.Shape) > 3 {
+			return fault.Input("PSFArray has %d axes: give it those of Z, Y and X", len(c.PSFArray.Shape))
+		}
+		c.Problem.PSF = job.PSF{Shape: [3]int(shape[2:]), Values: c.PSFArray.Samples}
+	case c.PSF == "":
+		return fault.Input("there is no PSF%s: pass --psf with %s", r.whichChannel(c), optics.Forms)
+	default:
+		options, err := optics.Settings(r.Optics).For(r.image.Info, c.Index)
+		if err != nil {
+			return err
+		}
+		built, err := optics.Build(ctx, c.PSF, options)
+		if err != nil {
+			return err
+		}
+		c.Problem.PSF, c.notes, c.warnings = job.PSF(built.PSF), built.Notes, built.Warnings
+	}
+	if c.Problem.Shape[0] > 1 && c.Problem.PSF.Shape[0] == 1 && !r.spansDepth(c) {
+		c.Problem.Shape[0] = 1
+		c.notes = append(c.notes, "the PSF is 2D, so each plane is restored alone")
+	}
+	return nil
+}
+
+// spansDepth reports whether a PSF of one plane was asked for on every space axis, as "none" is.
+func (r *restoration) spansDepth(c *channel) bool {
+	if r.Optics.Size[0] == 1 {
+		return false
+	}
+	if c.PSFArray != nil {
+		return len(c.PSFArray.Shape) == 3
+	}
+	return c.PSF == "none" || strings.HasPrefix(c.PSF, "gaussian:") && strings.Count(c.PSF, ",") != 1
+}
+
+// whichChannel names a channel in a sentence, unless the input has no other.
+func (r *restoration) whichChannel(c *channel) string {
+	if r.image.Info.Shape[1] == 1 {
+		return ""
+	}
+	return fmt.Sprintf(" for channel %d", c.Index)
+}
+
+const (
+	backgroundAuto = "auto"
+	backgroundFit  = "fit"
+)
+
+func (m Model) hasBackgroundFile() bool {
+	_, err := strconv.ParseFloat(m.Background, 64)
+	return err != nil && !slices.Contains([]string{"", backgroundAuto, backgroundFit}, m.Background)
+}

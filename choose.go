@@ -1,0 +1,118 @@
+package proxtile
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/proxtile/proxtile/internal/estimate"
+	"github.com/proxtile/proxtile/internal/job"
+	"github.com/proxtile/proxtile/internal/report"
+	"github.com/proxtile/proxtile/internal/tune"
+)
+
+// sampledTimes is how many times of a series stand for it. One choice serves them all, so that the
+// result does not flicker.
+const sampledTimes = 16
+
+// choose fills in what the user left to the data, and prints it as flags.
+func (r *restoration) choose(ctx context.Context) error {
+	for _, c := range r.channels {
+		stated := c.settings()
+		if err := r.chooseFor(ctx, c); err != nil {
+			return err
+		}
+		c.chosen = slices.DeleteFunc(c.settings(), func(one setting) bool {
+			// Penalties given for one channel replace those given for all, so none may be left out.
+			return slices.Contains(stated, one) && (one.flag != "reg" || !slices.ContainsFunc(stated, setting.isBare))
+		})
+	}
+	if chosen := r.overChannels(func(c *channel) settings { return c.chosen }); len(chosen) > 0 {
+		r.tell("chose %s", report.Quote(chosen.words()))
+	}
+	return nil
+}
+
+func (s setting) isBare() bool { return s.flag == "reg" && isBare(s.value) }
+
+func (r *restoration) chooseFor(ctx context.Context, c *channel) error {
+	mayLackReadNoise := c.Problem.Model.Noise.Name == "poisson" && c.ReadNoise == nil
+	if c.Noise != "" && !mayLackReadNoise && !c.needsWeights() {
+		return nil
+	}
+	data := tune.Data{Shape: r.spec.Region.Size()}
+	count := min(len(r.spec.Times), sampledTimes)
+	for i := range count {
+		data.Times = append(data.Times, r.source(c, r.spec.Times[(2*i+1)*len(r.spec.Times)/(2*count)], r.spec.Region.Min))
+	}
+	sample, err := data.Sample(ctx, c.Problem)
+	if err != nil {
+		return err
+	}
+	var noise estimate.Model
+	if c.Noise == "" || c.needsWeights() {
+		noise = estimate.Noise(sample)
+	}
+	if c.Noise == "" {
+		r.chooseNoise(c, noise)
+	}
+	if err := c.apply(); err != nil {
+		return err
+	}
+	if c.Problem.Model.Noise.Name == "poisson" && c.ReadNoise == nil && c.Pedestal == 0 {
+		if photons := estimate.ReadNoise(sample, cmp.Or(c.Gain, 1), c.Offset); photons > 0 {
+			r.tell("note: values%s lie below the offset of %g, so the read noise is estimated", r.whichChannel(c), c.Offset)
+			c.ReadNoise = new(tune.Round(photons, 3))
+		}
+	}
+	if err := c.apply(); err != nil || !c.needsWeights() {
+		return err
+	}
+	return r.chooseWeights(ctx, c, data, noise.Sigma)
+}
+
+func (r *restoration) chooseNoise(c *channel, noise estimate.Model) {
+	c.Noise = "poisson"
+	if c.Gain != 0 || c.ReadNoise != nil || c.Pedestal != 0 {
+		return // the user has described a camera
+	}
+	r.tell("note: the data%s show %s", r.whichChannel(c), noise)
+	if noise.Kind == estimate.Gaussian {
+		c.Noise = "gaussian"
+		return
+	}
+	// The gain only scales the data term, so one near 1 is better left out: weights then mean what
+	// they do for photon counts.
+	if math.Abs(noise.Gain-1) > 0.15 {
+		c.Gain = tune.Round(noise.Gain, 3)
+	}
+	c.Pedestal = tune.Round(noise.Pedestal-c.Offset, 5)
+}
+
+func (r *restoration) chooseWeights(ctx context.Context, c *channel, data tune.Data, sigma float64) error {
+	request := tune.Request{
+		Problem: c.Problem, Data: data, Sigma: sigma,
+		Names: slices.DeleteFunc(slices.Clone(c.Penalties), func(penalty string) bool { return !isBare(penalty) }),
+		Local: job.Local{Threads: r.Run.Threads, Kernels: r.Run.Kernels},
+	}
+	if r.Run.Progress != nil {
+		request.Progress = func(fraction float64) {
+			r.Run.Progress(Status{State: job.Queued, Waiting: "choosing the weight" + r.whichChannel(c), Fraction: fraction})
+		}
+	}
+	choice, err := tune.Weights(ctx, request)
+	if err != nil {
+		return err
+	}
+	if choice.Unbounded {
+		r.remark(nil, []string{fmt.Sprintf("the data%s show no noise that is independent from pixel to pixel, as after compression or resampling, "+
+			"so the weight may be too light: if the result is grainy, pass a larger one to --reg", r.whichChannel(c))})
+	}
+	c.trials, c.Penalties = choice.Trials, slices.DeleteFunc(slices.Clone(c.Penalties), isBare)
+	for _, term := range choice.Penalties {
+		c.Penalties = append(c.Penalties, term.String())
+	}
+	return c.apply()
+}

@@ -1,0 +1,184 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"image/png"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/proxtile/proxtile"
+	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/optics"
+	"github.com/proxtile/proxtile/internal/phantom"
+	"github.com/proxtile/proxtile/internal/quality"
+	"github.com/proxtile/proxtile/internal/report"
+	"github.com/proxtile/proxtile/internal/simulate"
+	"github.com/proxtile/proxtile/storage"
+)
+
+func init() { commands = append(commands, demoCommand) }
+
+const (
+	demoEdge       = 384
+	demoPSF        = "gaussian:2"
+	demoPhotons    = 600
+	demoBackground = 5
+	demoWorkers    = 2
+
+	demoTruth, demoBlurred, demoRestored = "truth.tif", "blurred.tif", "restored.tif"
+	demoPicture, demoReport              = "before-after.png", "report.html"
+)
+
+var demoInfo = storage.Info{Shape: [5]int{1, 1, 1, demoEdge, demoEdge}, Voxel: [3]float64{0, 65, 65}}
+
+type demo struct {
+	folder    string
+	overwrite bool
+}
+
+func demoCommand() *cobra.Command {
+	var d demo
+	command := &cobra.Command{
+		Use:   "demo",
+		Short: "Make a blurred image, restore it on an embedded cluster, and show the result",
+		Long: `Draw a field of cells, blur it and add photon noise. Then restore it on two worker processes,
+with the noise model and the penalty chosen from the data. It needs no input and no network.`,
+		Example: "  proxtile demo\n  proxtile demo -o first-try",
+		Args:    cobra.NoArgs,
+		RunE:    func(command *cobra.Command, _ []string) error { return d.run(command) },
+	}
+	command.Flags().StringVarP(&d.folder, "output", "o", "", "the `folder` for the images and the report (default: a new one)")
+	command.Flags().BoolVar(&d.overwrite, "overwrite", false, "replace the files of an earlier demo")
+	return command
+}
+
+func (d *demo) path(name string) string { return filepath.Join(d.folder, name) }
+
+func (d *demo) run(command *cobra.Command) error {
+	ctx := command.Context()
+	if err := d.makeFolder(); err != nil {
+		return err
+	}
+	truth, blurred, err := d.makeProblem(ctx)
+	if err != nil {
+		return err
+	}
+	show := newDisplay(command.ErrOrStderr())
+	defer show.close()
+	result, err := proxtile.Restore(ctx, d.path(demoBlurred), d.path(demoRestored), proxtile.Options{
+		Model: proxtile.Model{PSF: demoPSF, Background: fmt.Sprint(demoBackground)}, Tile: [3]int{1, demoEdge / 2, demoEdge / 2},
+		Reports: []string{d.path(demoReport)}, Overwrite: d.overwrite,
+		Run: proxtile.RunOptions{Workers: demoWorkers, Progress: show.update, Notice: show.notice},
+	})
+	if err != nil {
+		return err
+	}
+	show.notice(describeResult(result))
+	restored, err := readPlane(ctx, d.path(demoRestored))
+	if err != nil {
+		return err
+	}
+	for i := range blurred {
+		blurred[i] -= demoBackground
+	}
+	before, after := quality.PSNR(blurred, truth), quality.PSNR(restored, truth)
+	if err := d.draw(truth, blurred, restored, before, after); err != nil {
+		return err
+	}
+	fmt.Fprintf(command.OutOrStdout(), "Restored %d tiles on %d workers: the PSNR rose from %.1f dB to %.1f dB.\n\n  %s\n  %s\n\nNow try an image of your own:\n\n  proxtile restore IN -o OUT.tif --psf gaussian:1.5\n",
+		result.Tiles, result.Workers, before, after, printable(d.path(demoPicture)), printable(d.path(demoReport)))
+	return nil
+}
+
+func (d *demo) makeFolder() error {
+	var err error
+	if d.folder != "" {
+		err = os.MkdirAll(d.folder, 0o777)
+	} else {
+		d.folder = "proxtile-demo"
+		for number := 2; ; number++ {
+			if err = os.Mkdir(d.folder, 0o777); !errors.Is(err, fs.ErrExist) {
+				break
+			}
+			d.folder = fmt.Sprintf("proxtile-demo-%d", number)
+		}
+	}
+	if err != nil {
+		return fault.Input("cannot make the demo's folder (%w): name a writable one with -o", err)
+	}
+	for _, name := range []string{demoTruth, demoBlurred, demoRestored, demoPicture, demoReport} {
+		if _, err := os.Lstat(d.path(name)); err == nil && !d.overwrite {
+			return fault.Input("%q exists: name another folder with -o, or pass --overwrite", d.path(name))
+		}
+	}
+	return nil
+}
+
+func (d *demo) makeProblem(ctx context.Context) (truth, blurred []float64, err error) {
+	shape := demoInfo.Bounds().Max
+	psf, err := optics.Build(ctx, demoPSF, optics.Options{Image: shape})
+	if err != nil {
+		return nil, nil, err
+	}
+	truth = phantom.Cells(shape, 1)
+	for i := range truth {
+		truth[i] *= demoPhotons
+	}
+	blurred = simulate.Blur(shape, truth, psf.PSF, "reflect")
+	for i := range blurred {
+		blurred[i] += demoBackground
+	}
+	simulate.Noise{Kind: "poisson"}.Add(blurred, 1)
+	if err := d.write(ctx, demoTruth, storage.Float32, truth); err != nil {
+		return nil, nil, err
+	}
+	return truth, blurred, d.write(ctx, demoBlurred, storage.Uint16, blurred)
+}
+
+func (d *demo) write(ctx context.Context, name string, sampleType storage.Type, values []float64) error {
+	writer, err := storage.Create(ctx, d.path(name), demoInfo, storage.CreateOptions{Overwrite: d.overwrite, Type: sampleType})
+	if err != nil {
+		return err
+	}
+	if err := writer.Write(ctx, 0, 0, demoInfo.Bounds(), values); err != nil {
+		return errors.Join(err, writer.Abort())
+	}
+	return writer.Commit(ctx)
+}
+
+// readPlane returns the first time and channel of a small image.
+func readPlane(ctx context.Context, path string) ([]float64, error) {
+	image, err := storage.Open(ctx, path, storage.OpenOptions{})
+	if err != nil {
+		return nil, err
+	}
+	values := make([]float64, image.Info.Bounds().Len())
+	return values, errors.Join(image.Read(ctx, 0, 0, image.Info.Bounds(), values), image.Close())
+}
+
+func (d *demo) draw(truth, blurred, restored []float64, before, after float64) error {
+	plane := func(values []float64) report.Plane {
+		return report.Plane{Width: demoEdge, Height: demoEdge, Values: values}
+	}
+	scale := report.Scale{Palette: report.Grey}
+	_, scale.High = report.Span(plane(truth))
+	sheet, err := report.Sheet(
+		report.Picture{Caption: fmt.Sprintf("Blurred and noisy, %.1f dB", before), Plane: plane(blurred), Scale: scale},
+		report.Picture{Caption: fmt.Sprintf("Restored, %.1f dB", after), Plane: plane(restored), Scale: scale},
+		report.Picture{Caption: "Truth", Plane: plane(truth), Scale: scale},
+	)
+	if err != nil {
+		return err
+	}
+	var encoded bytes.Buffer
+	if err := png.Encode(&encoded, sheet); err != nil {
+		return err
+	}
+	return os.WriteFile(d.path(demoPicture), encoded.Bytes(), 0o666)
+}

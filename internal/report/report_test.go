@@ -1,0 +1,52 @@
+package report
+
+import (
+	"math"
+	"os/exec"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/proxtile/proxtile/internal/estimate"
+	"github.com/proxtile/proxtile/internal/job"
+	"github.com/proxtile/proxtile/partition"
+)
+
+func TestShellReadsQuotedWordsBack(t *testing.T) {
+	shell, err := exec.LookPath("sh")
+	if err != nil {
+		t.Skip("there is no shell")
+	}
+	words := []string{"plain", "", "two words", "it's", "$HOME", "`id`", "a;b", "*", "~", "#", "é", "line\nbreak", `back\slash`, "0=tv:1e-05"}
+	out, err := exec.Command(shell, "-c", `printf '%s|' `+Quote(words)).Output()
+	if want := strings.Join(words, "|") + "|"; err != nil || string(out) != want {
+		t.Errorf("the shell reads %q (%v), want %q", out, err, want)
+	}
+}
+
+func TestFlattenProjectsAndAverages(t *testing.T) {
+	shape, nan := [3]int{2, 2, 3}, math.NaN()
+	read := estimate.Memory(shape, []float64{1, 2, nan, 4, 5, 6, 7, 0, nan, 0, 9, 0})
+	for _, c := range []struct {
+		along, limit int
+		want         []float64
+	}{{0, 3, []float64{7, 2, nan, 4, 9, 6}}, {1, 3, []float64{4, 5, 6, 7, 9, 0}}, {2, 3, []float64{2, 6, 7, 9}}, {0, 2, []float64{5.5, 6}}} {
+		plane, err := Flatten(t.Context(), read, partition.Box{Max: shape}, c.along, c.limit)
+		if err != nil || slices.Compare(plane.Values, c.want) != 0 {
+			t.Errorf("along %d within %d: %v (%v), want %v", c.along, c.limit, plane.Values, err, c.want)
+		}
+	}
+}
+
+func TestPlotSkipsWhatItCannotShow(t *testing.T) {
+	var history []job.Point
+	for i, objective := range []float64{math.Inf(1), 1001, 11, 2, 1} {
+		history = append(history, job.Point{Iteration: i, Objective: job.Number(objective)})
+	}
+	if got := Convergence(history).Drawing().Lines[0].Points; got != "68.0,24.0 286.0,177.3 504.0,254.0 " {
+		t.Errorf("the curve is %q", got)
+	}
+	if Convergence(history[3:]).Drawing() != nil {
+		t.Error("one point makes a plot")
+	}
+}

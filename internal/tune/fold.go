@@ -1,0 +1,122 @@
+package tune
+
+import (
+	"context"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/proxtile/proxtile/internal/estimate"
+	"github.com/proxtile/proxtile/internal/job"
+	"github.com/proxtile/proxtile/partition"
+	"github.com/proxtile/proxtile/solver"
+	"github.com/proxtile/proxtile/worker"
+)
+
+// One pixel in each square of this edge is held out, so nearly all keep their neighbours.
+const cellEdge = 3
+
+// A fold is a region in memory with some pixels held out, by which a solution of the rest is judged.
+type fold struct {
+	problem job.Problem
+	share   float64
+	// kept is the share of the PSF's light that fits the region; the solution is that much dimmer.
+	kept             float64
+	data, background []float64
+	held             []heldOut
+}
+
+type heldOut struct {
+	index int
+	value float64 // above the offset
+}
+
+func newFold(ctx context.Context, problem job.Problem, r region, seed uint64) (*fold, error) {
+	f := &fold{problem: problem, share: r.share, kept: 1, data: make([]float64, r.box.Len())}
+	if err := Valid(problem, r.source)(ctx, r.box, f.data); err != nil {
+		return nil, err
+	}
+	if problem.HasBackground {
+		f.background = make([]float64, r.box.Len())
+		if err := r.source(ctx, job.Background, r.box, f.background); err != nil {
+			return nil, err
+		}
+	}
+	size := r.box.Size()
+	scored := partition.Box{Max: size}
+	if size != problem.Shape {
+		// The scene goes on past a region's edge, so pixels near it are fitted but not scored.
+		f.problem.Boundary = "reflect"
+		f.problem.PSF, f.kept = CropPSF(problem.PSF, size)
+		for axis, reach := range coreReach(problem.PSF) {
+			if size[axis] < problem.Shape[axis] || problem.Boundary != "reflect" {
+				margin := min(reach, size[axis]/4)
+				scored.Min[axis], scored.Max[axis] = margin, size[axis]-margin
+			}
+		}
+	}
+	f.problem.Shape, f.problem.Tile, f.problem.Precision = size, [3]int{}, 32
+	f.problem.HasMask, f.problem.HasInit, f.problem.Saturation = false, true, 0
+	f.holdOut(scored, rand.New(rand.NewPCG(1, seed)))
+	return f, nil
+}
+
+func (f *fold) holdOut(scored partition.Box, random *rand.Rand) {
+	whole := partition.Box{Max: f.problem.Shape}
+	cells := partition.Grid{Shape: scored.Size(), Tile: [3]int{1, cellEdge, cellEdge}}
+	for cell := range cells.Len() {
+		box := cells.Owned(cell)
+		y, x := box.Min[1]+random.IntN(cellEdge), box.Min[2]+random.IntN(cellEdge)
+		if y >= box.Max[1] || x >= box.Max[2] {
+			continue
+		}
+		if i := whole.Index(scored.Min[0]+box.Min[0], scored.Min[1]+y, scored.Min[2]+x); !math.IsNaN(f.data[i]) {
+			f.held = append(f.held, heldOut{i, f.data[i] - f.problem.Offset})
+			f.data[i] = math.NaN()
+		}
+	}
+}
+
+// firstStart returns the data smoothed over their gaps, which knows nothing of the held-out values.
+func (f *fold) firstStart() job.Solution {
+	whole := partition.Box{Max: f.problem.Shape}
+	mean, _, _ := moments(f.data)
+	start := make([]float64, len(f.data))
+	for i := range start {
+		row := i / whole.Max[2]
+		z, y, x := row/whole.Max[1], row%whole.Max[1], i%whole.Max[2]
+		var sum, count float64
+		for near := max(y-1, 0); near < min(y+2, whole.Max[1]); near++ {
+			for _, value := range f.data[whole.Index(z, near, max(x-1, 0)):whole.Index(z, near, min(x+2, whole.Max[2]))] {
+				if !math.IsNaN(value) {
+					sum, count = sum+value, count+1
+				}
+			}
+		}
+		if start[i] = mean; count > 0 {
+			start[i] = sum / count
+		}
+		start[i] -= f.problem.Offset + f.problem.Background
+		if f.background != nil {
+			start[i] -= f.background[i]
+		}
+	}
+	return job.Solution{Image: start, Progress: solver.Progress{Background: f.problem.Background}}
+}
+
+// solve fits the fold under further penalties, from an earlier solution.
+func (f *fold) solve(ctx context.Context, penalties []solver.Term, options solver.Options, start job.Solution, local job.Local) (job.Solution, error) {
+	problem := f.problem
+	problem.Options, problem.Model.Penalties = options, slices.Clone(problem.Model.Penalties)
+	for _, term := range penalties {
+		problem.Model.Penalties = append(problem.Model.Penalties, solver.Term{Name: term.Name, Params: []float64{term.Params[0] / f.kept}})
+	}
+	if problem.Model.FitBackground {
+		problem.Background = start.Progress.Background
+	}
+	layers := map[job.Layer][]float64{job.Data: f.data, job.Background: f.background, job.Init: start.Image}
+	local.Predict = true
+	return worker.Solve(ctx, problem, func(ctx context.Context, layer job.Layer, box partition.Box, dst []float64) error {
+		return estimate.Memory(problem.Shape, layers[layer])(ctx, box, dst)
+	}, local)
+}

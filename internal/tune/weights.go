@@ -1,0 +1,238 @@
+package tune
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"runtime"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/proxtile/proxtile/internal/job"
+	"github.com/proxtile/proxtile/solver"
+)
+
+// The penalties that can find their own weight.
+const (
+	TV      = "tv"
+	Hessian = "hessian"
+)
+
+// A Request asks for weights by cross-validation: a ninth of the pixels is held out, the rest is
+// restored, and the weights that best predict the held-out pixels win.
+type Request struct {
+	// Problem has the penalties whose weights are given, if any.
+	Problem job.Problem
+	Data    Data
+	// Names lists the penalties to weigh. When it is empty they are chosen too.
+	Names []string
+	// Sigma is the RMS noise in input units, or 0 when none shows.
+	Sigma float64
+	// Local.Progress is not called; Progress is, with a rough share of the work that is done.
+	Local    job.Local
+	Progress func(fraction float64)
+}
+
+// A Choice is the penalties that won, and the trials behind them.
+type Choice struct {
+	Penalties []solver.Term
+	Trials    []Trial
+	// Unbounded says that the lightest weight tried was the best, as it is when the noise is not
+	// independent from pixel to pixel.
+	Unbounded bool
+}
+
+// A Trial is one setting of the penalties, and its mean misfit at the held-out pixels.
+type Trial struct {
+	Penalties []solver.Term
+	Misfit    float64
+}
+
+// A blend is the weights of TV and of the Hessian penalty at a strength of 1.
+type blend struct{ tv, hessian float64 }
+
+// These blends are at their best near the same strength, so one search serves all three.
+var (
+	onlyTV      = blend{1, 0}
+	onlyHessian = blend{0, 0.55}
+	both        = blend{0.4, 0.4}
+)
+
+func (b blend) at(strength float64) (terms []solver.Term) {
+	if b.tv > 0 {
+		terms = append(terms, solver.Term{Name: TV, Params: []float64{Round(b.tv*strength, 2)}})
+	}
+	if b.hessian > 0 {
+		terms = append(terms, solver.Term{Name: Hessian, Params: []float64{Round(b.hessian*strength, 2)}})
+	}
+	return terms
+}
+
+const (
+	stride      = 2.5 // between the strengths that are tried
+	mostStrides = 5
+	usualTrials = 6
+	leastHeld   = 16
+)
+
+// A trial need not converge as a result must: the prediction settles long before the image does.
+var (
+	firstTrial = solver.Options{Tolerance: 3e-5, MaxIterations: 150}
+	laterTrial = solver.Options{Tolerance: 3e-5, MaxIterations: 100}
+)
+
+type search struct {
+	Request
+	Choice
+	folds  []*fold
+	misfit func(u, y float64) float64
+}
+
+// An outcome is a trial with its solutions, from which its neighbours start.
+type outcome struct {
+	solutions []job.Solution
+	misfit    float64
+	each      []float64 // the held-out pixels' terms of misfit
+}
+
+// Weights makes the choice.
+func Weights(ctx context.Context, request Request) (Choice, error) {
+	s := &search{Request: request}
+	scale, held, err := s.load(ctx)
+	if err != nil {
+		return Choice{}, err
+	}
+	chosen := onlyTV
+	if slices.Contains(s.Names, Hessian) {
+		if chosen = onlyHessian; slices.Contains(s.Names, TV) {
+			chosen = both
+		}
+	}
+	if scale.sigma == 0 {
+		return Choice{Penalties: chosen.at(1)}, nil // a flat image is its own result under any weight
+	}
+	s.misfit = misfit(s.Problem, scale)
+	strength := firstWeight(s.Problem, scale)
+	if held < leastHeld {
+		return Choice{Penalties: chosen.at(strength)}, nil
+	}
+	strength, best, err := s.descend(ctx, chosen, strength)
+	if err == nil && len(s.Names) == 0 {
+		chosen, err = s.compare(ctx, strength, best)
+	}
+	s.Penalties = chosen.at(strength * correction(s.Problem.PSF))
+	return s.Choice, err
+}
+
+// correction turns the strength that predicts best into the one that restores best. A blur hides
+// some of what a penalty flattens, so there prediction asks for too much. Without one it asks for too
+// little, since a held-out pixel is an average of its neighbours already.
+func correction(psf job.PSF) float64 { return 0.75 + 0.45*math.Sqrt(sharpness(psf)) }
+
+func (s *search) load(ctx context.Context) (scale levels, held int, err error) {
+	regions, err := pickRegions(ctx, s.Problem, s.Data)
+	if err != nil {
+		return scale, 0, err
+	}
+	var values []float64
+	for i, region := range regions {
+		f, err := newFold(ctx, s.Problem, region, uint64(i))
+		if err != nil {
+			return scale, 0, err
+		}
+		if _, _, count := moments(f.data); count > 0 {
+			s.folds, held, values = append(s.folds, f), held+len(f.held), append(values, f.data...)
+		}
+	}
+	scale.mean, scale.variance, _ = moments(values)
+	scale.mean -= s.Problem.Offset
+	scale.sigma = max(s.Sigma, 1e-3*math.Sqrt(scale.variance))
+	return scale, held, nil
+}
+
+// descend walks from a strength to the least misfit, and returns the lowest point of the parabola
+// through that trial and its neighbours.
+func (s *search) descend(ctx context.Context, b blend, strength float64) (float64, outcome, error) {
+	var start outcome
+	for _, f := range s.folds {
+		start.solutions = append(start.solutions, f.firstStart())
+	}
+	best, err := s.try(ctx, b.at(strength), start, firstTrial)
+	if err != nil {
+		return 0, best, err
+	}
+	factor, behind := 1/stride, math.NaN()
+	for strides := 0; strides < mostStrides; {
+		next, err := s.try(ctx, b.at(strength*factor), best, laterTrial)
+		switch {
+		case err != nil:
+			return 0, best, err
+		case next.misfit < best.misfit:
+			strength, behind, best = strength*factor, best.misfit, next
+			strides++
+		case math.IsNaN(behind):
+			factor, behind = stride, next.misfit
+		default:
+			if curvature := behind - 2*best.misfit + next.misfit; curvature > 0 {
+				strength *= math.Pow(factor, (behind-next.misfit)/(2*curvature))
+			}
+			return strength, best, nil
+		}
+	}
+	s.Unbounded = factor < 1
+	return strength, best, nil
+}
+
+// compare returns the blend to use. The mix is seldom far from the better of the two, so each of
+// those has to beat it clearly.
+func (s *search) compare(ctx context.Context, strength float64, tv outcome) (blend, error) {
+	mix, err := s.try(ctx, both.at(strength), tv, laterTrial)
+	if err != nil || tv.beats(mix) {
+		return onlyTV, err
+	}
+	hessian, err := s.try(ctx, onlyHessian.at(strength), mix, laterTrial)
+	if err == nil && hessian.beats(mix) {
+		return onlyHessian, nil
+	}
+	return both, err
+}
+
+// beats reports whether o's misfit is lower by more than the standard error of the difference.
+func (o outcome) beats(other outcome) bool {
+	var squares float64
+	for i, term := range o.each {
+		squares += square(term - other.each[i])
+	}
+	return other.misfit-o.misfit > math.Sqrt(squares)
+}
+
+func (s *search) try(ctx context.Context, penalties []solver.Term, from outcome, options solver.Options) (outcome, error) {
+	if s.Progress != nil {
+		s.Progress(min(float64(len(s.Trials))/usualTrials, 0.95))
+	}
+	result := outcome{solutions: make([]job.Solution, len(s.folds))}
+	threads := cmp.Or(s.Local.Threads, runtime.GOMAXPROCS(0))
+	local := job.Local{Threads: max(threads/len(s.folds), 1), Kernels: s.Local.Kernels}
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(threads)
+	for i, f := range s.folds {
+		group.Go(func() (err error) {
+			result.solutions[i], err = f.solve(ctx, penalties, options, from.solutions[i], local)
+			return err
+		})
+	}
+	if err := group.Wait(); err != nil {
+		return result, err
+	}
+	var shares float64
+	for i, f := range s.folds {
+		for _, pixel := range f.held {
+			term := f.share * s.misfit(result.solutions[i].Predicted[pixel.index], pixel.value)
+			result.each, result.misfit, shares = append(result.each, term), result.misfit+term, shares+f.share
+		}
+		result.solutions[i].Predicted = nil
+	}
+	s.Trials = append(s.Trials, Trial{penalties, result.misfit / shares})
+	return result, nil
+}

@@ -1,0 +1,89 @@
+package proxtile
+
+import (
+	"cmp"
+	"context"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/report"
+	"github.com/proxtile/proxtile/storage"
+)
+
+// checkOutputs describes the output in the spec, and refuses any file that could not be written.
+func (r *restoration) checkOutputs(ctx context.Context) error {
+	output := &r.spec.Output
+	output.Info = r.outputInfo()
+	output.Options = storage.CreateOptions{Overwrite: r.Overwrite, Type: output.Info.Type}
+	if err := checkReports(r.Reports, r.Overwrite, r.Run); err != nil || output.Path == "" {
+		return err
+	}
+	for _, setting := range append(r.settings(), setting{value: r.spec.Input.Path, isPath: true}) {
+		if setting.isPath && sameFile(setting.value, output.Path) {
+			return fault.Input("the output %q is a file that this job reads: choose another name", output.Path)
+		}
+	}
+	// The real writer comes later, since its metadata holds what is yet to be chosen.
+	trial, err := storage.Create(ctx, output.Path, output.Info, output.Options)
+	if err != nil {
+		return err
+	}
+	return trial.Abort()
+}
+
+func checkReports(paths []string, overwrite bool, run RunOptions) error {
+	if run.Detach && len(paths) > 0 {
+		return fault.Input("--detach returns before there is anything to report: leave out --report, or run the command again without --detach")
+	}
+	return report.Check(paths, overwrite)
+}
+
+func sameFile(a, b string) bool {
+	first, errFirst := os.Stat(a)
+	second, errSecond := os.Stat(b)
+	return a == b || errFirst == nil && errSecond == nil && os.SameFile(first, second)
+}
+
+func (r *restoration) outputInfo() storage.Info {
+	input, times, region := r.image.Info, r.spec.Times, r.spec.Region
+	info := storage.Reframe(input, [5]int{times[0], r.channels[0].Index, region.Min[0], region.Min[1], region.Min[2]}, 1)
+	size := region.Size()
+	info.Shape = [5]int{len(times), len(r.channels), size[0], size[1], size[2]}
+	info.Type = cmp.Or(r.Type, r.defaultType())
+	info.FrameInterval *= float64(evenStep(times))
+	info.Channels = nil
+	for _, channel := range r.channels {
+		if channel.Index < len(input.Channels) {
+			info.Channels = append(info.Channels, input.Channels[channel.Index])
+		}
+	}
+	return info
+}
+
+func (r *restoration) defaultType() storage.Type {
+	isPNG := strings.EqualFold(filepath.Ext(r.spec.Output.Path), ".png")
+	switch {
+	case isPNG && slices.Contains([]storage.Type{storage.Uint8, storage.Uint16}, r.image.Info.Type):
+		return r.image.Info.Type
+	case r.Precision == 64:
+		return storage.Float64
+	}
+	return storage.Float32
+}
+
+// evenStep returns the distance between evenly spaced positions, and 0 for any others.
+func evenStep(positions []int) int {
+	if len(positions) < 2 {
+		return 1
+	}
+	step := positions[1] - positions[0]
+	for i, position := range positions {
+		if position != positions[0]+i*step {
+			return 0
+		}
+	}
+	return step
+}

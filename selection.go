@@ -1,0 +1,90 @@
+package proxtile
+
+import (
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/partition"
+)
+
+// pick puts the chosen times and region into the spec, and returns the chosen channels.
+func (r *restoration) pick() (channels []int, err error) {
+	shape := r.image.Info.Shape
+	for _, index := range slices.Sorted(maps.Keys(r.PerChannel)) {
+		if index < 0 || index >= shape[1] {
+			return nil, fault.Input("a setting is for channel %d, but the input has %d channel(s): count them from 0, or name the file's axes with --axes", index, shape[1])
+		}
+	}
+	if r.spec.Times, err = parsePositions("times", r.Times, shape[0]); err != nil {
+		return nil, err
+	}
+	if r.spec.Region, err = parseRegion(r.Region, r.image.Info.Bounds()); err != nil {
+		return nil, err
+	}
+	return parsePositions("channel", r.Channels, shape[1])
+}
+
+// parsePositions reads a list such as "0,4:8" of positions on an axis. An empty one is all of them.
+func parsePositions(flag, text string, size int) (positions []int, err error) {
+	if text == "" {
+		text = ":"
+	}
+	for part := range strings.SplitSeq(text, ",") {
+		first, end, ok := parseRange(part, size)
+		if !ok {
+			return nil, fault.Input("--%s %q is not among the input's %d: give positions from 0 to %d, or ranges FIRST:END that leave out END", flag, text, size, size-1)
+		}
+		if len(positions) > 0 && first <= positions[len(positions)-1] {
+			return nil, fault.Input("--%s %q is out of order: list each position once, lowest first", flag, text)
+		}
+		for position := first; position < end; position++ {
+			positions = append(positions, position)
+		}
+	}
+	return positions, nil
+}
+
+func parseRegion(text string, whole partition.Box) (partition.Box, error) {
+	if text == "" {
+		return whole, nil
+	}
+	parts := strings.Split(text, ",")
+	if len(parts) == 2 {
+		parts = slices.Insert(parts, 0, ":")
+	}
+	if len(parts) != 3 {
+		return whole, fault.Input("--region %q is not a region: give ranges along Y,X or Z,Y,X, such as 0:256,128:384", text)
+	}
+	var region partition.Box
+	for axis, part := range parts {
+		var ok bool
+		region.Min[axis], region.Max[axis], ok = parseRange(part, whole.Max[axis])
+		if !ok || axis > 0 && !strings.Contains(part, ":") {
+			return whole, fault.Input("--region %q has %q along %c: give a range FIRST:END within 0:%d", text, part, "ZYX"[axis], whole.Max[axis])
+		}
+	}
+	return region, nil
+}
+
+// parseRange reads one position, or FIRST:END with either left out, on an axis of the given size.
+func parseRange(text string, size int) (first, end int, ok bool) {
+	from, to, isRange := strings.Cut(strings.TrimSpace(text), ":")
+	var err error
+	if from != "" || !isRange {
+		if first, err = strconv.Atoi(from); err != nil {
+			return 0, 0, false
+		}
+	}
+	switch {
+	case !isRange:
+		end = first + 1
+	case to == "":
+		end = size
+	default:
+		end, err = strconv.Atoi(to)
+	}
+	return first, end, err == nil && 0 <= first && first < end && end <= size
+}
