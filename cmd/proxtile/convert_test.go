@@ -53,3 +53,11 @@ func TestInfoShowsWhatConvertWasTold(t *testing.T) {
 		t.Errorf("got %q", stdout)
 	}
 }
+
+func TestInfoMemoryFollowsThePixels(t *testing.T) {
+	small, smallErr := typicalNeeds(t.Context(), [3]int{1, 4096, 4096})
+	large, largeErr := typicalNeeds(t.Context(), [3]int{1, 8192, 8192})
+	if smallErr != nil || largeErr != nil || small.Total < 4*4096*4096 || large.Total != 4*small.Total || large.PerThread > small.Total {
+		t.Errorf("4096² needs %+v (%v) and 8192² needs %+v (%v)", small, smallErr, large, largeErr)
+	}
+}

@@ -2,10 +2,13 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
 	"fmt"
 	"io"
 	"maps"
+	"math"
+	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,7 +17,11 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
+	"github.com/proxtile/proxtile/internal/job"
+	"github.com/proxtile/proxtile/internal/optics"
+	"github.com/proxtile/proxtile/solver"
 	"github.com/proxtile/proxtile/storage"
+	"github.com/proxtile/proxtile/worker"
 )
 
 func init() { commands = append(commands, infoCommand) }
@@ -24,6 +31,27 @@ type imageFacts struct {
 	Version int `json:"version"`
 	storage.Info
 	Bytes int64 `json:"bytes"`
+	// The memory of one time and channel: with all tiles in memory, and with all on disk.
+	Memory      int64 `json:"memory_bytes"`
+	LeastMemory int64 `json:"least_memory_bytes"`
+}
+
+// typicalNeeds plans the largest model that restore chooses unasked, under a small PSF.
+func typicalNeeds(ctx context.Context, shape [3]int) (job.Needs, error) {
+	spec := "gaussian:2,2,2"
+	if shape[0] == 1 {
+		spec = "gaussian:2,2"
+	}
+	psf, err := optics.Build(ctx, spec, optics.Options{})
+	if err != nil {
+		return job.Needs{}, err
+	}
+	_, needs, err := worker.Plan(job.Problem{Shape: shape, PSF: job.PSF(psf.PSF), Model: solver.Model{
+		Noise:     solver.Term{Name: "poisson"},
+		Penalties: []solver.Term{{Name: "tv", Params: []float64{1}}, {Name: "hessian", Params: []float64{1}}},
+		Upper:     math.Inf(1),
+	}})
+	return needs, err
 }
 
 func infoCommand() *cobra.Command {
@@ -47,6 +75,11 @@ func infoCommand() *cobra.Command {
 			for _, size := range facts.Shape {
 				facts.Bytes *= int64(size)
 			}
+			needs, err := typicalNeeds(command.Context(), facts.Bounds().Max)
+			if err != nil {
+				return err
+			}
+			facts.Memory, facts.LeastMemory = needs.Total+int64(runtime.GOMAXPROCS(0))*needs.PerThread, needs.PerThread
 			if !asJSON {
 				return facts.print(command.OutOrStdout())
 			}
@@ -92,6 +125,8 @@ func (f imageFacts) print(out io.Writer) error {
 	for _, key := range slices.Sorted(maps.Keys(f.Settings)) {
 		row("setting", key+" = "+cmp.Or(f.Settings[key], `""`))
 	}
+	row("memory", "about "+humanize.IBytes(uint64(f.Memory))+" to restore one time and channel",
+		"or from "+humanize.IBytes(uint64(f.LeastMemory))+" with tiles on disk (--memory)")
 	return table.Flush()
 }
 
