@@ -124,8 +124,6 @@ func (s *Spec) Frame(ctx context.Context, frame int, dst []float64) error {
 
 // BatchNeeds estimates the memory for one batch of a localisation job.
 func (s *Spec) BatchNeeds() Needs {
-	const frameCopies, fineArrays = 3, 16
-	first, end := s.Localize.Batch(0)
-	pixels, upsample := int64(s.Localize.Stack.Height)*int64(s.Localize.Stack.Width), int64(max(s.Localize.Upsample, 1))
-	return Needs{Total: int64(end-first+1) * pixels * 8 * frameCopies, PerThread: min(pixels, 1<<18) * upsample * upsample * 4 * fineArrays}
+	total, perThread := s.Localize.Memory()
+	return Needs{Total: total, PerThread: perThread}
 }

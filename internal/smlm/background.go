@@ -2,6 +2,7 @@ package smlm
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -10,6 +11,13 @@ import (
 
 // dimmest is the least background, in units of the noise; the likelihood needs one above 0.
 const dimmest = 0.1
+
+const (
+	// Nodes of a frame's own surface, and of the shared one, lie so many cells apart.
+	ownSpacing, fineSpacing = 16, 4
+	// enoughFrames show what blinks and what stays.
+	enoughFrames = 4
+)
 
 // A backdrop estimates the background of consecutive frames. Each frame has a broad shape of its own,
 // which follows drift and bleaching, and all share the finer detail. It works on square cells of
@@ -38,7 +46,7 @@ func (b backdrop) bin(frame *fit.Frame, fitted bool) cells {
 			weight := row.Weight[x]
 			if fitted {
 				light := row.Model[x] - row.Background[x]
-				value, weight = value-light, weight/(row.Model[x]+light*light/4)
+				value, weight = value-light, weight/(row.Model[x]+light*light)
 			}
 			c.value[at+x/b.side] += weight * value
 			c.weight[at+x/b.side] += weight
@@ -53,26 +61,51 @@ func (b backdrop) bin(frame *fit.Frame, fitted bool) cells {
 }
 
 // guess sets the backgrounds before any emitter is known, by sinking a surface to the frames' floor.
+// Light that stays from frame to frame is background; where it flickers, molecules hide the floor.
+// Too few frames cannot tell the two apart, so there the surface starts out stiff.
 func (b backdrop) guess(frames []*fit.Frame) {
 	all, counts := make([]cells, len(frames)), make([][]float64, len(frames))
 	for i, frame := range frames {
 		all[i] = b.bin(frame, false)
-		counts[i] = append([]float64(nil), all[i].weight...)
+		counts[i] = slices.Clone(all[i].weight)
 	}
-	const rounds, stiffRounds = 10, 5
+	// The fit lowers a background that is too high far sooner than it raises one, so this stops early.
+	const rounds = 7
+	trust := slices.Repeat([]float64{1}, len(counts[0]))
 	for round := range rounds {
-		b.fit(all, round >= stiffRounds)
+		finest := fineSpacing
+		if len(frames) < enoughFrames && round < rounds/2 {
+			finest = ownSpacing
+		}
+		b.fit(all, finest)
+		if len(frames) >= enoughFrames && round%3 == 0 {
+			b.steadiness(trust, all)
+		}
 		for i, c := range all {
 			for k, level := range c.fitted {
 				precision := counts[i][k] / max(level, 1)
 				excess := max(c.value[k]-level, 0)
-				doubt := 1 + excess*excess*precision/8
-				c.weight[k] = precision / (doubt * doubt)
+				doubt := 1 + excess*excess*precision/10
+				c.weight[k] = trust[k] * precision / (doubt * doubt)
 			}
 		}
 	}
 	for i, frame := range frames {
 		b.expand(all[i].fitted, frame)
+	}
+}
+
+// steadiness is 1 for a cell whose darker half of the frames differ by noise alone, and falls towards 0.
+func (b backdrop) steadiness(trust []float64, all []cells) {
+	rests := make([]float64, len(all))
+	for k := range trust {
+		for i, c := range all {
+			rests[i] = c.value[k] - c.fitted[k]
+		}
+		slices.Sort(rests)
+		spread := rests[len(rests)/2] - rests[len(rests)/8]
+		flicker := max(spread*spread*float64(b.side*b.side)/max(all[0].fitted[k], 1)/16, 1)
+		trust[k] = 1 / (flicker * flicker)
 	}
 }
 
@@ -82,15 +115,18 @@ func (b backdrop) refine(frames []*fit.Frame) {
 	for i, frame := range frames {
 		all[i] = b.bin(frame, true)
 	}
-	b.fit(all, true)
+	finest := fineSpacing
+	if len(frames) >= enoughFrames {
+		finest /= 2
+	}
+	b.fit(all, finest)
 	for i, frame := range frames {
 		b.expand(all[i].fitted, frame)
 	}
 }
 
-// fit starts afresh. Without detail it keeps to shapes too broad to pass for a crowd of emitters.
-func (b backdrop) fit(all []cells, detail bool) {
-	const ownSpacing, finestSpacing = 16, 4 // cells between nodes
+// fit starts afresh, and goes down to nodes that are finest cells apart.
+func (b backdrop) fit(all []cells, finest int) {
 	for _, c := range all {
 		clear(c.fitted)
 		b.smoother.addPlane(c)
@@ -108,18 +144,15 @@ func (b backdrop) fit(all []cells, detail bool) {
 			shared.value[k] /= weight
 		}
 	}
-	finest := ownSpacing
-	if detail {
-		finest = finestSpacing
-	}
 	for spacing := 16 * ownSpacing; spacing >= finest; spacing /= 2 {
 		if spacing <= max(b.smoother.columns, b.smoother.rows, ownSpacing) {
-			b.smoother.addLevel(shared, spacing, 4)
+			b.smoother.addLevel(shared, spacing, 8)
 		}
 	}
 	for _, c := range all {
 		floats.Add(c.fitted, shared.fitted)
-		if detail && len(all) > 1 {
+		if finest < ownSpacing && len(all) > 1 {
+			b.smoother.addMultiple(c, shared.fitted) // bleaching
 			b.smoother.addPlane(c)
 			b.smoother.addLevel(c, ownSpacing, 2)
 		}

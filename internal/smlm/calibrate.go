@@ -38,7 +38,7 @@ type calibration struct {
 // if that is 0. The result depends on no clock and not on the number of threads.
 func Calibrate(ctx context.Context, settings Settings, known Known, read Frames, threads int) (Settings, []string, error) {
 	settings.Version = Version
-	if err := settings.check(); err != nil {
+	if err := settings.Check(); err != nil {
 		return settings, nil, err
 	}
 	c := calibration{Settings: settings, known: known, threads: threads}

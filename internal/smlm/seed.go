@@ -7,24 +7,30 @@ import (
 	"github.com/proxtile/proxtile/internal/smlm/fit"
 )
 
+const (
+	// seedIterations of CEL0 are enough for a start.
+	seedIterations = 40
+	// A tile has at least seedTile pixels a side, and under twice that.
+	seedTile = 64
+)
+
 // seed gives a frame its first emitters: those of CEL0 above the background, tile by tile. A tile
 // whose spots stand apart gets none, because the fit finds them from their peaks in far less time.
 // The fit then takes the frame as a whole, so it makes one molecule of a spot that two tiles saw.
 func (s Settings) seed(ctx context.Context, scene *scene, frame *fit.Frame, solve Solver, totals *Totals) error {
-	const tileSide = 64
 	margin := int(math.Ceil(3 * s.Sigma))
-	rows, columns := max(scene.height/tileSide, 1), max(scene.width/tileSide, 1)
+	rows, columns := max(scene.height/seedTile, 1), max(scene.width/seedTile, 1)
 	for tile := range rows * columns {
 		row, column := tile/columns, tile%columns
 		top, bottom := row*scene.height/rows, (row+1)*scene.height/rows
 		left, right := column*scene.width/columns, (column+1)*scene.width/columns
 		x0, y0 := max(left-margin, 0), max(top-margin, 0)
 		problem, brightest := s.cut(frame, x0, y0, min(right+margin, scene.width), min(bottom+margin, scene.height), true)
-		if !s.crowded(problem.Pixels) {
+		background := frame.Row((top + bottom) / 2).Background[(left+right)/2]
+		if !crowded(problem.Pixels, background) {
 			continue
 		}
 		if problem.Eta == 0 {
-			background := frame.Row((top + bottom) / 2).Background[(left+right)/2]
 			problem.Eta = s.seedEta(background, scene.spot.Energy()) / (brightest * brightest)
 		}
 		emitters, err := problem.emitters(ctx, brightest, solve, totals)
@@ -41,18 +47,15 @@ func (s Settings) seed(ctx context.Context, scene *scene, frame *fit.Frame, solv
 	return nil
 }
 
-// crowded reports whether the light is that of molecules whose spots often overlap.
-func (s Settings) crowded(pixels []float64) bool {
-	light := 0.0
+// crowded reports whether so many pixels are lit that spots must often overlap.
+func crowded(pixels []float64, variance float64) bool {
+	lit := 0
 	for _, v := range pixels {
-		if !math.IsNaN(v) {
-			light += v
+		if v > 0 && v*v > 3*3*variance {
+			lit++
 		}
 	}
-	p := s.Population
-	density := light / math.Exp(p.Mean+p.Spread*p.Spread/2) / float64(len(pixels))
-	reach := 2 * s.Sigma
-	return density*math.Pi*reach*reach > 0.3
+	return 4*lit > len(pixels)
 }
 
 // seedEta is the price of an emitter: half the squared norm of the dimmest spot worth keeping. That is

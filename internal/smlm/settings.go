@@ -2,6 +2,7 @@
 package smlm
 
 import (
+	"cmp"
 	"context"
 	"math"
 
@@ -93,7 +94,32 @@ func (s Settings) Batch(batch int) (first, end int) {
 	return batch * s.Stack.Frames / s.Batches(), (batch + 1) * s.Stack.Frames / s.Batches()
 }
 
-func (s Settings) check() error {
+// Memory estimates the bytes that a batch takes, and those that each thread adds.
+func (s Settings) Memory() (total, perThread int64) {
+	const frameArrays, sceneArrays, searchArrays, fineArrays = 5, 4, 3, 16
+	margins := 2 * int64(8*s.Sigma+6)
+	pixels := (int64(s.Stack.Height) + margins) * (int64(s.Stack.Width) + margins)
+	solved := int64(s.Stack.Height) * int64(s.Stack.Width)
+	if s.Method != MethodCEL0 {
+		solved = min(solved, 4*seedTile*seedTile)
+	}
+	frames := int64((s.Stack.Frames + s.Batches() - 1) / max(s.Batches(), 1))
+	return 8 * pixels * (frameArrays*frames + sceneArrays), 8*pixels*searchArrays + 4*fineArrays*solved*int64(s.Upsample*s.Upsample)
+}
+
+// WithDefaults fills in the method and its figures where they are zero, or nil for the tolerance.
+// Those of MethodCEL0 are the paper's.
+func (s Settings) WithDefaults(tolerance *float64) Settings {
+	s.Method, s.Upsample, s.Tolerance = cmp.Or(s.Method, MethodFit), cmp.Or(s.Upsample, 4), *cmp.Or(tolerance, new(6e-6))
+	if s.Method == MethodCEL0 {
+		s.Eta, s.MaxIterations = cmp.Or(s.Eta, 0.1), cmp.Or(s.MaxIterations, 1000)
+	}
+	s.MaxIterations = cmp.Or(s.MaxIterations, seedIterations)
+	return s
+}
+
+// Check refuses what the user may have set wrongly.
+func (s Settings) Check() error {
 	const smallest, finest = 8, 16
 	switch {
 	case s.Method != MethodFit && s.Method != MethodCEL0:

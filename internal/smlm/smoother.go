@@ -93,34 +93,58 @@ func (l level) spread(values, nodes []float64) {
 	}
 }
 
-// addLevel adds a spline with nodes about spacing cells apart, in some steps towards least squares.
-// Nodes shrink by how much of their scatter is noise, so a flat background stays flat, and holes are
-// left to coarser scales.
+// addLevel adds a spline with nodes about spacing cells apart, by conjugate gradients on the least
+// squares. Nodes shrink by how much of their scatter is noise, so a flat background stays flat, and
+// holes are left to coarser scales.
 func (s smoother) addLevel(c cells, spacing, steps int) {
 	var l level
 	l.across, l.columns = splines(s.columns, spacing)
 	l.down, l.rows = splines(s.rows, spacing)
-	sums, weights, rest := make([]float64, l.across*l.down), make([]float64, l.across*l.down), make([]float64, len(c.value))
+	nodes := func() []float64 { return make([]float64, l.across*l.down) }
+	weights, residual, surface := nodes(), nodes(), make([]float64, len(c.value))
+	for i, weight := range c.weight {
+		surface[i] = weight * (c.value[i] - c.fitted[i])
+	}
 	l.gather(weights, c.weight)
+	l.gather(residual, surface)
+
+	const noise = 0.55 * 0.55 // the variance of a node's sum over its weight
+	var excess, total float64
+	for node, weight := range weights {
+		if weight > 0 {
+			excess, total = excess+residual[node]*residual[node]/weight-noise, total+weight
+		}
+	}
+	if !(excess > 0) {
+		return
+	}
+	// The sums blur the surface and so understate its variance: a quarter of their ridge is enough.
+	ridge := noise * noise * total / excess / 4
+	floats.AddConst(ridge, weights)
+	direction, scaled, product := nodes(), nodes(), nodes()
+	weighted, previous := make([]float64, len(surface)), 1.0
 	for range steps {
-		for i, weight := range c.weight {
-			rest[i] = weight * (c.value[i] - c.fitted[i])
-		}
-		l.gather(sums, rest)
-		const noise = 0.55 * 0.55 // the variance of a node's sum over its weight
-		var excess, total float64
-		for node, weight := range weights {
-			if weight > 0 {
-				excess, total = excess+sums[node]*sums[node]/weight-noise, total+weight
-			}
-		}
-		if !(excess > 0) {
+		size := floats.Dot(floats.DivTo(scaled, residual, weights), residual)
+		if size < 0.01*noise*float64(len(weights)) {
 			return
 		}
-		const overshoot = 1.5 // averaging damps all but the broadest shapes; below 2 it converges
-		for node := range sums {
-			sums[node] *= overshoot / (weights[node] + noise*total/excess)
-		}
-		l.spread(c.fitted, sums)
+		floats.AddScaledTo(direction, scaled, size/previous, direction)
+		clear(surface)
+		l.spread(surface, direction)
+		l.gather(product, floats.MulTo(weighted, surface, c.weight))
+		floats.AddScaled(product, ridge, direction)
+		length := size / floats.Dot(direction, product)
+		floats.AddScaled(c.fitted, length, surface)
+		floats.AddScaled(residual, -length, product)
+		previous = size
 	}
+}
+
+// addMultiple adds as much of a shape as explains the remainder best.
+func (s smoother) addMultiple(c cells, shape []float64) {
+	product, squares := 0.0, 4.0 // the start keeps the multiple small when the shape is faint
+	for i, v := range shape {
+		product, squares = product+c.weight[i]*v*(c.value[i]-c.fitted[i]), squares+c.weight[i]*v*v
+	}
+	floats.AddScaled(c.fitted, product/squares, shape)
 }

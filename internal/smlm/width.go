@@ -21,7 +21,7 @@ func measureWidth(scenes []*scene) float64 {
 			lag++
 		}
 		variance := float64(lag*lag-1) / (4 * math.Log(correlation[1]/max(correlation[lag], 1e-3*correlation[1])))
-		if variance > 0 {
+		if correlation[lag] <= 0.6*correlation[1] { // anything broader is a changing background
 			return min(math.Sqrt(max(variance-1.0/12, narrowest*narrowest)), widest)
 		}
 	}

@@ -13,8 +13,9 @@ import (
 var (
 	positionName = regexp.MustCompile(`^(?:position|pos|cent(?:er|re|roid)|loc|true)?([xy])(?:position|pos|coord|coordinates?|cent(?:er|re|roid)|true|c)?(?:in)?` +
 		`(?:(nm|nano(?:met(?:er|re)s?)?)|([uμ]m|microns?|micromet(?:er|re)s?)|(px|pix(?:els?)?))?$`)
-	frameName = regexp.MustCompile(`^(?:(frames?(?:number|num|nr|no|index|idx|ix|id)?|firstframe)|(t|slice|image(?:id|number)?))$`)
-	notLetter = regexp.MustCompile(`[^\pL\pN]`)
+	frameName  = regexp.MustCompile(`^(?:(frames?(?:number|num|nr|no|index|idx|ix|id)?|firstframe)|(t|slice|image(?:id|number)?))$`)
+	summaryRow = regexp.MustCompile(`(?i)^(?:(?:grand )?totals?|sum|mean|average):?$`)
+	notLetter  = regexp.MustCompile(`[^\pL\pN]`)
 )
 
 type column struct {

@@ -139,6 +139,7 @@ func (h header) rows(lines []string) (rows []row, err error) {
 	if h.frame >= 0 {
 		wanted = append(wanted, h.frame)
 	}
+	firstNumbered := false
 	for at := h.line + 1; at < len(lines); at++ {
 		line := lines[at]
 		// A quoted remark may hold line breaks.
@@ -149,11 +150,18 @@ func (h header) rows(lines []string) (rows []row, err error) {
 			line += " " + lines[at]
 		}
 		fields := split(line, h.separator)
-		if len(fields) == 0 || line == lines[h.line] || strings.HasPrefix(line, "#") {
+		if len(fields) == 0 || line == lines[h.line] || strings.HasPrefix(line, "#") || summaryRow.MatchString(fields[0]) {
 			continue
 		}
 		if len(fields) > len(h.names) || len(fields) <= slices.Max(wanted) {
 			return nil, fault.Input("line %d has %d values where the header has %d: mend or remove that line", at+1, len(fields), len(h.names))
+		}
+		// A word among numbered rows marks a footer, whatever its language.
+		numbered := strings.ContainsAny(fields[0], "0123456789")
+		if len(rows) == 0 {
+			firstNumbered = numbered
+		} else if firstNumbered && !numbered && fields[0] != "" && !slices.Contains(wanted, 0) {
+			return nil, fault.Input("line %d starts with %q where the others have a number: remove it if it is no molecule", at+1, fields[0])
 		}
 		r := row{line: at + 1}
 		for _, column := range wanted {

@@ -1,0 +1,143 @@
+package proxtile
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/smlm"
+	"github.com/proxtile/proxtile/internal/smlm/render"
+	"github.com/proxtile/proxtile/storage"
+)
+
+// check does all that is quick and can fail, so that a mistake costs no work.
+func (l *localization) check(ctx context.Context) (err error) {
+	offset := *cmp.Or(l.Offset, new(0.0))
+	if sum := l.Gain + l.ReadNoise + l.Saturation + l.RenderPixel + offset; math.IsNaN(sum) || math.IsInf(sum, 0) || min(l.Gain, l.ReadNoise, l.Saturation, l.RenderPixel) < 0 {
+		return fault.Input("a figure is out of range: give finite numbers, and no negative --gain, --read-noise, --saturation or --render-pixel")
+	}
+	s := &l.settings
+	if s.Stack, err = l.stack(); err != nil {
+		return err
+	}
+	if s.Pixel, err = l.pixel(l.image.Info); err != nil {
+		return err
+	}
+	s.Method, s.Sigma, s.Upsample = l.Method, l.FWHM/smlm.FWHMPerSigma/s.Pixel, l.Upsample
+	s.Eta, s.MaxIterations, s.Floor, s.RemoveBackground = l.Eta, l.MaxIterations, offset, l.RemoveBackground
+	*s = s.WithDefaults(l.Tolerance)
+	if err := s.Check(); err != nil {
+		return err
+	}
+	if err := l.checkOutputs(ctx); err != nil {
+		return err
+	}
+	if !l.image.Info.AxesGuessed { // a guess does not matter where any stack axis is the frames
+		for _, note := range l.image.Info.Notes {
+			l.tell("note: %s", note)
+		}
+	}
+	l.warn(l.image.Info.Warnings...)
+	return nil
+}
+
+// stack takes the one axis that is longer than 1 as the frames.
+func (l *localization) stack() (smlm.Stack, error) {
+	const timeAxis, channelAxis, depthAxis = 0, 1, 2
+	shape := l.image.Info.Shape
+	stack := smlm.Stack{Height: shape[3], Width: shape[4], Axis: timeAxis}
+	times, channels, planes := shape[timeAxis], shape[channelAxis], shape[depthAxis]
+	switch {
+	case times > 1 && planes > 1:
+		return stack, fault.Input("the input has %d times and %d planes, and only one axis can be the frames: save one plane over time, or correct the axes with --axes", times, planes)
+	case l.Channel != nil && (*l.Channel < 0 || *l.Channel >= channels):
+		return stack, fault.Input("there is no channel %d: choose one from 0 to %d", *l.Channel, channels-1)
+	case l.Channel != nil:
+		stack.Channel = *l.Channel
+	case channels > 1 && times*planes > 1:
+		return stack, fault.Input("the input has %d channels: pick one with --channel, from 0", channels)
+	case channels > 1:
+		stack.Axis = channelAxis
+		l.tell("note: the %d channels are taken as frames; --channel picks one instead", channels)
+	}
+	if planes > 1 {
+		stack.Axis = depthAxis
+	}
+	length := shape[stack.Axis]
+	first, last := cmp.Or(l.Frames[0], 1), cmp.Or(l.Frames[1], length)
+	if first < 1 || last < first || last > length {
+		return stack, fault.Input("there are no frames %d to %d: choose --frames within 1-%d", first, last, length)
+	}
+	stack.First, stack.Frames = first-1, last-first+1
+	return stack, nil
+}
+
+func (l *localization) pixel(info storage.Info) (float64, error) {
+	// A file's size beyond this is the camera chip's, or a printer's.
+	const largest = 1000
+	height, width := info.Voxel[1], info.Voxel[2]
+	switch {
+	case l.Pixel != 0:
+		if width > 0 && width <= largest && math.Abs(width/l.Pixel-1) > 0.01 {
+			l.warn(fmt.Sprintf("the file gives a pixel of %.6g nm; --pixel %g is used", width, l.Pixel))
+		}
+		return l.Pixel, nil
+	case width == 0:
+		return 0, fault.Input("the file does not give the size of a pixel: give it in nm, as in --pixel 100")
+	case width > largest:
+		return 0, fault.Input("the file gives a pixel of %.6g nm, too large for single molecules: give its size in the sample, as in --pixel 100", width)
+	case height != 0 && math.Abs(height/width-1) > 0.001:
+		return 0, fault.Input("the file gives pixels of %.6g by %.6g nm, and they must be square: give one size with --pixel", height, width)
+	}
+	return width, nil
+}
+
+func (l *localization) checkOutputs(ctx context.Context) error {
+	output := l.spec.Output.Path
+	if output == "" {
+		return fault.Input("there is no output: name one, as in -o molecules.csv")
+	}
+	paths := slices.Concat([]string{l.spec.Input.Path, output}, l.Renders)
+	for i, path := range paths {
+		if slices.ContainsFunc(paths[:i], func(other string) bool { return path == other || sameFile(path, other) }) {
+			return fault.Input("%q is named twice: give the input and each output a file of its own", path)
+		}
+	}
+	table, err := smlm.NewTable(output, l.Overwrite)
+	if err != nil {
+		return err
+	}
+	if err := cmp.Or(table.Abort(), checkReports(l.Reports, l.Overwrite, l.Run)); err != nil {
+		return err
+	}
+	if l.Run.Detach && len(l.Renders) > 0 {
+		return fault.Input("a detached job draws no picture: leave out --detach or --render")
+	}
+	l.chooseField()
+	for _, path := range l.Renders {
+		if err := l.picture(path).Check(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// chooseField coarsens a picture that would not fit in memory, rather than fail after the table.
+func (l *localization) chooseField() {
+	const bytesPerPixel, usualPixels, mostPixels = 8, 4096 * 4096, 8192 * 8192
+	s := l.settings
+	asked := render.Field{Width: float64(s.Stack.Width) * s.Pixel, Height: float64(s.Stack.Height) * s.Pixel, Pixel: cmp.Or(l.RenderPixel, s.Pixel/10)}
+	pixels := float64(cmp.Or(max(l.Run.Memory/bytesPerPixel, 0), mostPixels))
+	if l.RenderPixel == 0 {
+		pixels = min(pixels, usualPixels)
+	}
+	l.field = asked.Within(pixels)
+	if l.field != asked && l.RenderPixel != 0 && len(l.Renders) > 0 {
+		columns, rows := asked.Size()
+		l.warn(fmt.Sprintf("a picture with pixels of %g nm would have %.0f by %.0f of them and need %.3g GiB, so it gets pixels of %.3g nm: raise --memory or --render-pixel",
+			asked.Pixel, columns, rows, columns*rows*bytesPerPixel/(1<<30), l.field.Pixel))
+	}
+}
