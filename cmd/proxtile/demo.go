@@ -26,9 +26,9 @@ func init() { commands = append(commands, demoCommand) }
 
 const (
 	demoEdge       = 384
-	demoPSF        = "gaussian:2"
-	demoPhotons    = 600
-	demoBackground = 5
+	demoPSF        = "disk:4"
+	demoPhotons    = 5000
+	demoBackground = 20
 	demoWorkers    = 2
 
 	demoTruth, demoBlurred, demoRestored = "truth.tif", "blurred.tif", "restored.tif"
@@ -47,7 +47,7 @@ func demoCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "demo",
 		Short: "Make a blurred image, restore it on an embedded cluster, and show the result",
-		Long: `Draw a field of cells, blur it and add photon noise. Then restore it on two worker processes,
+		Long: `Draw a field of cells, put it out of focus and add photon noise. Then restore it on two worker processes,
 with the noise model and the penalty chosen from the data. It needs no input and no network.`,
 		Example: "  proxtile demo\n  proxtile demo -o first-try",
 		Args:    cobra.NoArgs,

@@ -13,8 +13,14 @@ import (
 	"github.com/proxtile/proxtile/worker"
 )
 
-// One pixel in each square of this edge is held out, so nearly all keep their neighbours.
-const cellEdge = 3
+// cellEdge returns the edge of the squares in each of which one pixel is held out. More held-out pixels
+// judge more surely, and under a wide PSF the rest still say much the same.
+func cellEdge(psf job.PSF) int {
+	if sharpness(psf) < 0.1 {
+		return 2
+	}
+	return 3
+}
 
 // A fold is a region in memory with some pixels held out, by which a solution of the rest is judged.
 type fold struct {
@@ -62,11 +68,11 @@ func newFold(ctx context.Context, problem job.Problem, r region, seed uint64) (*
 }
 
 func (f *fold) holdOut(scored partition.Box, random *rand.Rand) {
-	whole := partition.Box{Max: f.problem.Shape}
-	cells := partition.Grid{Shape: scored.Size(), Tile: [3]int{1, cellEdge, cellEdge}}
+	whole, edge := partition.Box{Max: f.problem.Shape}, cellEdge(f.problem.PSF)
+	cells := partition.Grid{Shape: scored.Size(), Tile: [3]int{1, edge, edge}}
 	for cell := range cells.Len() {
 		box := cells.Owned(cell)
-		y, x := box.Min[1]+random.IntN(cellEdge), box.Min[2]+random.IntN(cellEdge)
+		y, x := box.Min[1]+random.IntN(edge), box.Min[2]+random.IntN(edge)
 		if y >= box.Max[1] || x >= box.Max[2] {
 			continue
 		}

@@ -38,13 +38,18 @@ func misfit(problem job.Problem, at levels) func(u, y float64) float64 {
 	return func(u, y float64) float64 { return square((u-y)/gain) / 2 }
 }
 
-// firstWeight guesses a TV weight. A penalty holds the noise down when its weight is near the noise in
-// the data term's gradient, which the PSF averages. The clearer the image, the less of that it pays to use.
+// firstWeight guesses a TV weight. TV holds the noise down when its weight is near the noise in the data
+// term's gradient times the PSF's width. The clearer a spot of that width stands out, the less of this
+// it pays to use; the factor and the power were fitted to sweeps.
 func firstWeight(problem job.Problem, at levels) float64 {
 	term := misfit(problem, at)
 	slope := 2 * (term(at.mean, at.mean+at.sigma) - term(at.mean, at.mean)) / at.sigma
-	clarity := math.Sqrt(max(at.variance/square(at.sigma)-1, 0.25))
-	return 1.6 * math.Pow(clarity, -0.65) * slope * math.Sqrt(sharpness(problem.PSF))
+	area, axes := 1/sharpness(problem.PSF), 2.0
+	if problem.PSF.Shape[0] > 1 {
+		axes = 3
+	}
+	clarity := math.Sqrt(area * max(at.variance/square(at.sigma)-1, 0.25))
+	return 1.3 * math.Pow(clarity, -0.65) * slope / math.Sqrt(area) * math.Pow(area, 1/axes)
 }
 
 // sharpness is the sum of a unit PSF's squares: 1 for no blur, and 1/n for an even one over n pixels.

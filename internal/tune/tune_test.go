@@ -31,7 +31,7 @@ func TestChoiceDependsOnNeitherThreadsNorTilesNorPrecision(t *testing.T) {
 	simulate.Noise{Kind: "gaussian", Params: []float64{0.05}}.Add(values, 1)
 	request := Request{Problem: gaussianProblem([3]int{1, 40, 40}), Data: inMemory(shape, values), Sigma: 0.05, Local: job.Local{Threads: 1}}
 	want, err := Weights(t.Context(), request)
-	if err != nil || len(want.Trials) < 4 {
+	if err != nil || len(want.Trials) < 3 {
 		t.Fatalf("%d trials: %v", len(want.Trials), err)
 	}
 	request.Local.Threads, request.Problem.Tile, request.Problem.Precision = 7, [3]int{1, 16, 16}, 64

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"golang.org/x/sync/errgroup"
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/solver"
@@ -19,7 +20,7 @@ const (
 	Hessian = "hessian"
 )
 
-// A Request asks for weights by cross-validation: a ninth of the pixels is held out, the rest is
+// A Request asks for weights by cross-validation: some pixels are held out, the rest are
 // restored, and the weights that best predict the held-out pixels win.
 type Request struct {
 	// Problem has the penalties whose weights are given, if any.
@@ -52,11 +53,12 @@ type Trial struct {
 // A blend is the weights of TV and of the Hessian penalty at a strength of 1.
 type blend struct{ tv, hessian float64 }
 
-// These blends are at their best near the same strength, so one search serves all three.
+// These blends are at their best near the same strength, so one search serves them all.
 var (
 	onlyTV      = blend{1, 0}
 	onlyHessian = blend{0, 0.55}
 	both        = blend{0.4, 0.4}
+	mostlyTV    = blend{0.6, 0.25}
 )
 
 func (b blend) at(strength float64) (terms []solver.Term) {
@@ -72,14 +74,18 @@ func (b blend) at(strength float64) (terms []solver.Term) {
 const (
 	stride      = 2.5 // between the strengths that are tried
 	mostStrides = 5
+	mostRises   = 3
 	usualTrials = 6
 	leastHeld   = 16
+	// faintestNoise, as a share of the contrast, stands in when no noise shows.
+	faintestNoise = 1e-3
 )
 
 // A trial need not converge as a result must: the prediction settles long before the image does.
 var (
-	firstTrial = solver.Options{Tolerance: 3e-5, MaxIterations: 150}
-	laterTrial = solver.Options{Tolerance: 3e-5, MaxIterations: 100}
+	firstTrial = solver.Options{Tolerance: 3e-5, MaxIterations: 80}
+	laterTrial = solver.Options{Tolerance: 1e-5, MaxIterations: 40}
+	blendTrial = solver.Options{Tolerance: 3e-5, MaxIterations: 25}
 )
 
 type search struct {
@@ -147,12 +153,28 @@ func (s *search) load(ctx context.Context) (scale levels, held int, err error) {
 	}
 	scale.mean, scale.variance, _ = moments(values)
 	scale.mean -= s.Problem.Offset
-	scale.sigma = max(s.Sigma, 1e-3*math.Sqrt(scale.variance))
+	scale.sigma = max(s.Sigma, faintestNoise*math.Sqrt(scale.variance))
+	if isSparse(values) {
+		scale.sigma, held = faintestNoise*math.Sqrt(scale.variance), 0
+	}
 	return scale, held, nil
 }
 
+// isSparse reports whether all but a few pixels have the lowest value. Nothing can predict those few,
+// so cross-validation would erase them.
+func isSparse(values []float64) bool {
+	values = slices.DeleteFunc(values, math.IsNaN)
+	if len(values) == 0 {
+		return true
+	}
+	lowest := slices.Min(values)
+	above := floats.Count(func(value float64) bool { return value > lowest }, values)
+	return above < min(leastHeld, len(values)/10)
+}
+
 // descend walks from a strength to the least misfit, and returns the lowest point of the parabola
-// through that trial and its neighbours.
+// through that trial and its neighbours. On a plateau it stays on the heavy side, where a miss costs
+// a little sharpness; on the light side it lets the noise through.
 func (s *search) descend(ctx context.Context, b blend, strength float64) (float64, outcome, error) {
 	var start outcome
 	for _, f := range s.folds {
@@ -165,46 +187,58 @@ func (s *search) descend(ctx context.Context, b blend, strength float64) (float6
 	factor, behind := 1/stride, math.NaN()
 	for strides := 0; strides < mostStrides; {
 		next, err := s.try(ctx, b.at(strength*factor), best, laterTrial)
-		switch {
-		case err != nil:
+		if err != nil {
 			return 0, best, err
-		case next.misfit < best.misfit:
+		}
+		switch lead := next.lead(best); {
+		case lead > 0.5 || factor > 1 && lead > 0:
 			strength, behind, best = strength*factor, best.misfit, next
-			strides++
+			if strides++; factor > 1 && (strides == mostRises || lead < 1) {
+				return strength, best, nil // heavy weights are slow to try, and all give much the same
+			}
+		case math.IsNaN(behind) && lead > 0:
+			return strength / math.Sqrt(stride), best, nil
 		case math.IsNaN(behind):
 			factor, behind = stride, next.misfit
 		default:
 			if curvature := behind - 2*best.misfit + next.misfit; curvature > 0 {
-				strength *= math.Pow(factor, (behind-next.misfit)/(2*curvature))
+				strength *= math.Pow(factor, min((behind-next.misfit)/(2*curvature), 0.5))
 			}
 			return strength, best, nil
 		}
 	}
-	s.Unbounded = factor < 1
+	s.Unbounded = true
 	return strength, best, nil
 }
 
-// compare returns the blend to use. The mix is seldom far from the better of the two, so each of
-// those has to beat it clearly.
+// compare returns the blend to use. Where edges are sharp the Hessian penalty can cost more than it
+// gains anywhere else, and a blur hides much of that cost, so its share grows only with the evidence.
 func (s *search) compare(ctx context.Context, strength float64, tv outcome) (blend, error) {
-	mix, err := s.try(ctx, both.at(strength), tv, laterTrial)
-	if err != nil || tv.beats(mix) {
+	mix, err := s.try(ctx, both.at(strength), tv, blendTrial)
+	switch {
+	case err != nil || mix.lead(tv) <= 0:
 		return onlyTV, err
+	case mix.lead(tv) < 1:
+		return mostlyTV, nil
 	}
-	hessian, err := s.try(ctx, onlyHessian.at(strength), mix, laterTrial)
-	if err == nil && hessian.beats(mix) {
+	hessian, err := s.try(ctx, onlyHessian.at(strength), mix, blendTrial)
+	if err == nil && hessian.lead(mix) > 1 {
 		return onlyHessian, nil
 	}
 	return both, err
 }
 
-// beats reports whether o's misfit is lower by more than the standard error of the difference.
-func (o outcome) beats(other outcome) bool {
-	var squares float64
+// lead returns by how many standard errors o's misfit is the lower. The error is taken as no less than
+// two pixels' misfit, since two trials that have barely moved apart differ surely but by nothing.
+func (o outcome) lead(other outcome) float64 {
+	squares := square(2 * o.misfit / float64(len(o.each)))
 	for i, term := range o.each {
 		squares += square(term - other.each[i])
 	}
-	return other.misfit-o.misfit > math.Sqrt(squares)
+	if squares == 0 {
+		return 0
+	}
+	return (other.misfit - o.misfit) / math.Sqrt(squares)
 }
 
 func (s *search) try(ctx context.Context, penalties []solver.Term, from outcome, options solver.Options) (outcome, error) {
