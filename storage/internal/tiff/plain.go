@@ -99,7 +99,7 @@ func shapedSeries(ctx context.Context, files *fileSet, first *directory, index i
 		return nil, err
 	}
 	// Frames that were appended one by one are a stack to their author, and to Fiji.
-	if !slices.ContainsFunc(arrays, func(a *shaped) bool { return a.planes > 1 || a.geometry != arrays[0].geometry }) {
+	if len(arrays) > 1 && !slices.ContainsFunc(arrays, func(a *shaped) bool { return a.planes > 1 || a.geometry != arrays[0].geometry }) {
 		return nil, nil
 	}
 	if err := raster.CheckSeries(index, len(arrays)); err != nil {
@@ -117,11 +117,12 @@ func shapedSeries(ctx context.Context, files *fileSet, first *directory, index i
 	}
 	if axes, guessed := array.stackAxes(); axes != nil {
 		s.arrange(axes...)
-		// Unasked, tifffile stores a stack of three or four planes as the colours of one.
-		s.info.AxesGuessed = guessed || s.model.planar && array.Axes == ""
+		s.info.AxesGuessed = guessed
 	} else {
 		s.arrangeAsStack()
 	}
+	// Unasked, tifffile stores a stack of three or four planes as the colours of one.
+	s.info.AxesGuessed = s.info.AxesGuessed || s.model.planar && array.Axes == ""
 	s.info.SeriesCount = len(arrays)
 	return s, s.readResolution()
 }
