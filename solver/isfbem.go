@@ -2,7 +2,8 @@ package solver
 
 // iSFBEM: S. Bonettini, S. Rebegoldi and V. Ruggiero, "Inertial variable metric techniques for the
 // inexact forward-backward algorithm", Algorithm 1 with the parameters of section 5. With the
-// identity metric it is FISTA with backtracking.
+// identity metric it is FISTA with backtracking. docs/methods.md gives the reasons for the
+// departures: restarts, an α that may grow, and a floor under the inner tolerance.
 
 import (
 	"math"
@@ -12,14 +13,17 @@ import (
 
 type isfbem struct {
 	metric pass.Metric
+	// lipschitz says that the constant of ∇f is known, tight, and holds in the metric.
+	lipschitz bool
 
 	Alpha    float64
 	FirstGap float64
 	Age      int // iterations since the inertia was last dropped
 }
 
-func newISFBEM(_ Model, options Options) method {
-	return &isfbem{metric: metricNamed(options.Metric), Alpha: 10}
+func newISFBEM(model Model, options Options) method {
+	metric, traits := metricNamed(options.Metric), model.traits()
+	return &isfbem{metric: metric, lipschitz: metric == pass.Identity && !traits.rough && !traits.smooth}
 }
 
 func (m *isfbem) needs() pass.Needs { return pass.Needs{Step: true, Metric: m.metric} }
@@ -30,24 +34,26 @@ func (m *isfbem) step(s *session) error {
 
 	// Steps 1 and 2: the extrapolated point, and a metric whose bounds close in summably.
 	linear := s.here(math.Sqrt(1 + 1e10/math.Pow(k+1, 4)))
-	linear.Inertia = max(float64(m.Age)-1, 0) / (float64(m.Age) + a)
-	if s.Iteration == 0 && s.inexact {
+	if !m.exact(s) {
+		linear.Inertia = max(float64(m.Age)-1, 0) / (float64(m.Age) + a)
+	}
+	inertial := linear.Inertia > 0
+	if s.Iteration == 0 {
+		m.Alpha = m.firstAlpha(s)
 		reply, err := s.run(pass.Command{Linear: linear, Prox: &pass.Prox{Alpha: m.Alpha}})
 		if err != nil {
 			return err
 		}
 		linear, m.FirstGap = nil, reply.Get(pass.Gap)
 	}
-	ε := max(m.FirstGap*min(0.5, math.Pow(k, -3.1)), s.negligible())
 
 	// Steps 3 and 4: an inexact prox point, with α cut until the quadratic bound holds there.
-	inertial := linear != nil && linear.Inertia > 0
 	for {
-		p, first, err := s.prox(linear, pass.Prox{Alpha: m.Alpha}, func(proxPoint) float64 { return ε })
+		p, first, err := s.prox(linear, pass.Prox{Alpha: m.Alpha}, m.gapTest(s))
 		if err != nil {
 			return err
 		}
-		if linear != nil && linear.Inertia > 0 && first.Get(pass.Outside) > 0 {
+		if inertial && linear != nil && first.Get(pass.Outside) > 0 {
 			linear.Inertia, inertial = -1, false // back to x, which is inside the domain
 			m.restart(s)
 			continue
@@ -65,7 +71,10 @@ func (m *isfbem) step(s *session) error {
 			}
 			continue
 		}
-		if m.Age++; inertial && (p.capped || tried[0].objective > s.Objective) {
+		if excess < 0.3 && p.distance > 0 && !m.lipschitz {
+			m.Alpha = min(m.Alpha*1.1, 1e6)
+		}
+		if m.Age++; inertial && (p.capped || tried[0].objective-s.Objective > s.negligible()*s.Unit) {
 			m.restart(s)
 		}
 		s.accept(tried[0])
@@ -74,26 +83,30 @@ func (m *isfbem) step(s *session) error {
 	}
 }
 
+// exact reports whether one exact prox with α = 1 solves the problem, as in Gaussian denoising.
+func (m *isfbem) exact(s *session) bool { return s.Isotropic && m.metric == pass.Identity }
+
+func (m *isfbem) firstAlpha(s *session) float64 {
+	switch {
+	case m.exact(s):
+		return 1
+	case m.lipschitz:
+		return 1.3 / s.Lipschitz // under full inertia, steps beyond 4/3L are unstable
+	}
+	return 10
+}
+
+func (m *isfbem) gapTest(s *session) gapTest {
+	k := float64(s.Iteration)
+	if m.exact(s) {
+		ε := max(m.FirstGap*math.Pow(16, -k-1), s.negligible())
+		return func(proxPoint) float64 { return ε }
+	}
+	ε := max(m.FirstGap*min(0.5, math.Pow(k, -3.1)), s.negligible())
+	return func(p proxPoint) float64 { return max(ε, 2*p.distance/m.Alpha) }
+}
+
 func (m *isfbem) restart(s *session) {
 	m.Age = 0
 	s.Restarts++
-}
-
-// curvatureExcess returns the remainder of f over the bound dᵀDd/2α, which it must not exceed.
-func curvatureExcess(t trial, p proxPoint, α float64) float64 {
-	const rounding = 1 + 1e-5
-	switch {
-	case !t.inside() || math.IsNaN(p.distance):
-		return math.Inf(1)
-	case p.distance == 0:
-		return 0
-	}
-	return t.remainder * 2 * α / p.distance / rounding
-}
-
-// cut returns α times a power of 1/1.2. It skips the powers that the curvature just seen rules out,
-// since each costs a prox.
-func cut(α, excess float64) float64 {
-	const δ = 1 / 1.2
-	return α * math.Pow(δ, clamp(math.Ceil(-math.Log(excess)/math.Log(δ)), 1, 8))
 }

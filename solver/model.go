@@ -48,6 +48,8 @@ type kind struct {
 	dual bool
 	// rough says that the term's gradient has no Lipschitz constant.
 	rough bool
+	// smooth says that a penalty is part of f, with a curvature that varies widely.
+	smooth bool
 	// held is how many steps IR-VMILA takes between reweightings of a concave penalty.
 	held int
 }
@@ -74,9 +76,9 @@ var noises = []kind{
 var penalties = []kind{
 	{name: "tv", example: "0.01", rule: weightRule, valid: weighted, dual: true},
 	{name: "hessian", example: "0.01", rule: weightRule, valid: weighted, dual: true},
-	{name: "smooth-tv", example: "0.01,1", rule: smoothRule, valid: smoothed},
+	{name: "smooth-tv", example: "0.01,1", rule: smoothRule, valid: smoothed, smooth: true},
 	{name: "atv", example: "0.01", rule: weightRule, valid: weighted, dual: true},
-	{name: "smooth-atv", example: "0.01,1", rule: smoothRule, valid: smoothed},
+	{name: "smooth-atv", example: "0.01,1", rule: smoothRule, valid: smoothed, smooth: true},
 	{name: "log-tv", example: "0.01", rule: weightRule, valid: weighted, dual: true, nonConvex: true, held: 10},
 	{name: "l1", example: "0.01", rule: weightRule, valid: weighted},
 	{name: "haar", example: "0.01,3", rule: weightRule + " and a whole number of levels from 1 to 30", dual: true,
@@ -146,7 +148,7 @@ func (m Model) traits() kind {
 	for _, term := range m.Penalties {
 		if k := term.kind(penalties); len(term.Params) > 0 && term.Params[0] > 0 {
 			all.name, all.held = k.name, max(all.held, k.held)
-			all.nonConvex, all.dual = all.nonConvex || k.nonConvex, all.dual || k.dual
+			all.nonConvex, all.dual, all.smooth = all.nonConvex || k.nonConvex, all.dual || k.dual, all.smooth || k.smooth
 		}
 	}
 	return all

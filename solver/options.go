@@ -23,8 +23,6 @@ type Options struct {
 type recipe struct {
 	name                     string
 	steps, metrics, searches []string
-	// convex says that the method may fail to converge on other models.
-	convex bool
 	build  func(Model, Options) method
 }
 
@@ -92,6 +90,8 @@ func (o Options) Resolve(model Model) (Options, error) {
 // automatic picks the method that was fastest on models of this kind, among those that have the
 // choices which the user made.
 func (o Options) automatic(model Model) Options {
+	traits, counts := model.traits(), model.Noise.Name == "poisson"
+	sparse := slices.ContainsFunc(model.Penalties, func(t Term) bool { return t.Name == "cel0" })
 	switch {
 	case o.LineSearch != "":
 		o.Method = "vmfb"
@@ -99,10 +99,15 @@ func (o Options) automatic(model Model) Options {
 		o.Method = "phila"
 	case o.Step != "" || o.Metric == "bfgs":
 		o.Method = "vmila"
-	case model.traits().nonConvex:
+	case traits.nonConvex && (counts || sparse):
 		o.Method = "ir-vmila"
+	case traits.nonConvex:
+		o.Method = "phila"
 	default:
 		o.Method = "isfbem"
+		if o.Metric == "" && !counts && !traits.smooth {
+			o.Metric = "identity" // as few iterations, and less memory
+		}
 	}
 	return o
 }
@@ -122,12 +127,8 @@ func (r recipe) choose(value *string, flag string, choices []string) error {
 
 // admit refuses a model on which the method cannot converge.
 func (r recipe) admit(model Model) error {
-	traits := model.traits()
-	switch {
-	case r.name == "rl" && (model.Noise.Name != "poisson" || traits.name != "" || model.Lower < 0):
+	if r.name == "rl" && (model.Noise.Name != "poisson" || model.traits().name != "" || model.Lower < 0) {
 		return fault.Input("the method rl solves only poisson noise with no penalty and no negative values; use --method isfbem for this model")
-	case r.convex && traits.nonConvex:
-		return fault.Input("the method %s needs a convex model; use --method ir-vmila for this one", r.name)
 	}
 	return nil
 }

@@ -89,5 +89,5 @@ func nextBatch(spent int, atOnce bool, gap, target float64) int {
 	return spent
 }
 
-// negligible returns a gap, in scaled units, that cannot show at the run's tolerance.
-func (s *session) negligible() float64 { return s.tolerance * math.Abs(s.Objective) / s.Unit }
+// negligible returns a gap, in scaled units, that can hardly show at the run's tolerance.
+func (s *session) negligible() float64 { return 2 * s.tolerance * math.Abs(s.Objective) / s.Unit }

@@ -54,6 +54,7 @@ type state struct {
 	Progress
 	Started                bool
 	Scale, Unit, Lipschitz float64
+	Isotropic              bool
 	Changes                [window]float64
 	Least                  float64 // the least F so far
 	LeastAt                int
@@ -130,6 +131,7 @@ func (r *Run) start(s *session) error {
 		Evaluate: true,
 	})
 	s.Unit, s.Lipschitz, s.Objective = reply.Get(pass.Unit), reply.Get(pass.Lipschitz), reply.Get(pass.Objective)
+	s.Isotropic = reply.Get(pass.Isotropic) > 0
 	s.Least, s.Started = s.Objective, true
 	return err
 }

@@ -35,13 +35,13 @@ type Survey struct {
 	Fill bool
 }
 
-// Start scales the problem and sets x to the starting point. It returns Unit and Lipschitz.
+// Start scales the problem and sets x to the starting point. It returns the sums from Unit to Isotropic.
 type Start struct {
 	Scale float64 // a power of two, so that scaling rounds nothing
 	Mean  float64 // of the data, for pixels that have no data near them
 	// Incomplete says that some pixels are left out.
 	Incomplete bool
-	Needs Needs
+	Needs      Needs
 }
 
 // Needs says what a method has the tiles keep, which settles their memory.
@@ -94,8 +94,6 @@ type Linearise struct {
 	Refresh bool
 	// Low and High bound D⁻¹.
 	Low, High float64
-	// Floor is added to x in the split-gradient metric.
-	Floor float64
 }
 
 // Prox sets d so that x + d is near prox(x − αD⁻¹∇f + Inertia·s + Secant·w), the prox being that

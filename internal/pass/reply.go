@@ -10,6 +10,7 @@ const (
 	Peak      Slot = iota // of |y|
 	Unit                  // the change of F for a change of 1 in scaled units
 	Lipschitz             // of ∇f, or an estimate where it has none
+	Isotropic             // 1 where the Hessian of f is the identity
 	maxima
 )
 

@@ -60,7 +60,7 @@ type Set[T Float] struct {
 	HaarPair          func(a []T, b []T)
 	Advance           func(x []T, d []T, length T, low T, high T)
 	AdvanceAndRecord  func(x []T, step []T, d []T, length T, carry T, low T, high T)
-	SplitMetric       func(metric []T, x []T, positive []T, curvature []T, floor T, low T, high T)
+	SplitMetric       func(metric []T, x []T, positive []T, curvature []T, low T, high T)
 	MajorantMetric    func(metric []T, data []T, penalty []T, dataFactor T, low T, high T)
 	Aim               func(z []T, s []T, x []T, gradient []T, metric []T, α T)
 	Shrink            func(x []T, z []T, s []T, pull []T, threshold []T, low T, high T)

@@ -318,7 +318,7 @@ func advanceAVX2F32(xArg []float32, dArg []float32, lengthArg float32, lowArg fl
 func advanceAndRecordAVX2F32(xArg []float32, stepArg []float32, dArg []float32, lengthArg float32, carryArg float32, lowArg float32, highArg float32)
 
 //go:noescape
-func splitMetricAVX2F32(metricArg []float32, xArg []float32, positiveArg []float32, curvatureArg []float32, floorArg float32, lowArg float32, highArg float32)
+func splitMetricAVX2F32(metricArg []float32, xArg []float32, positiveArg []float32, curvatureArg []float32, lowArg float32, highArg float32)
 
 //go:noescape
 func majorantMetricAVX2F32(metricArg []float32, dataArg []float32, penaltyArg []float32, dataFactorArg float32, lowArg float32, highArg float32)
@@ -663,7 +663,7 @@ func advanceAVX2F64(xArg []float64, dArg []float64, lengthArg float64, lowArg fl
 func advanceAndRecordAVX2F64(xArg []float64, stepArg []float64, dArg []float64, lengthArg float64, carryArg float64, lowArg float64, highArg float64)
 
 //go:noescape
-func splitMetricAVX2F64(metricArg []float64, xArg []float64, positiveArg []float64, curvatureArg []float64, floorArg float64, lowArg float64, highArg float64)
+func splitMetricAVX2F64(metricArg []float64, xArg []float64, positiveArg []float64, curvatureArg []float64, lowArg float64, highArg float64)
 
 //go:noescape
 func majorantMetricAVX2F64(metricArg []float64, dataArg []float64, penaltyArg []float64, dataFactorArg float64, lowArg float64, highArg float64)
@@ -1008,7 +1008,7 @@ func advanceAVX512F32(xArg []float32, dArg []float32, lengthArg float32, lowArg 
 func advanceAndRecordAVX512F32(xArg []float32, stepArg []float32, dArg []float32, lengthArg float32, carryArg float32, lowArg float32, highArg float32)
 
 //go:noescape
-func splitMetricAVX512F32(metricArg []float32, xArg []float32, positiveArg []float32, curvatureArg []float32, floorArg float32, lowArg float32, highArg float32)
+func splitMetricAVX512F32(metricArg []float32, xArg []float32, positiveArg []float32, curvatureArg []float32, lowArg float32, highArg float32)
 
 //go:noescape
 func majorantMetricAVX512F32(metricArg []float32, dataArg []float32, penaltyArg []float32, dataFactorArg float32, lowArg float32, highArg float32)
@@ -1353,7 +1353,7 @@ func advanceAVX512F64(xArg []float64, dArg []float64, lengthArg float64, lowArg 
 func advanceAndRecordAVX512F64(xArg []float64, stepArg []float64, dArg []float64, lengthArg float64, carryArg float64, lowArg float64, highArg float64)
 
 //go:noescape
-func splitMetricAVX512F64(metricArg []float64, xArg []float64, positiveArg []float64, curvatureArg []float64, floorArg float64, lowArg float64, highArg float64)
+func splitMetricAVX512F64(metricArg []float64, xArg []float64, positiveArg []float64, curvatureArg []float64, lowArg float64, highArg float64)
 
 //go:noescape
 func majorantMetricAVX512F64(metricArg []float64, dataArg []float64, penaltyArg []float64, dataFactorArg float64, lowArg float64, highArg float64)

@@ -23,9 +23,9 @@ func advanceAndRecord[T Float](x, step, d []T, length, carry, low, high T) {
 // splitMetric is x/V, where V = positive + curvature·x.
 //
 //kernel:vector
-func splitMetric[T Float](metric, x, positive, curvature []T, floor, low, high T) {
+func splitMetric[T Float](metric, x, positive, curvature []T, low, high T) {
 	for i := range metric {
-		size := abs(x[i]) + floor
+		size := abs(x[i])
 		metric[i] = clip(size/max(fma(curvature[i], size, abs(positive[i])), 1e-6), low, high)
 	}
 }

@@ -91,7 +91,7 @@ func (k *task[T]) finishMetric(linear *pass.Linearise) {
 		k.set.MajorantMetric(scale, scale, penalty, T(k.binArea()), low, high)
 	case k.model.Split != terms.Ones:
 		scale := k.edit(metric)
-		k.set.SplitMetric(scale, x, scale, penalty, T(linear.Floor), low, high)
+		k.set.SplitMetric(scale, x, scale, penalty, low, high)
 	default:
 		scale, norm, uniform := k.out(metric), k.in(base), k.current(base).absent() && k.loaded[base] == nil
 		chunks(len(x), func(from, to int) {
@@ -99,7 +99,7 @@ func (k *task[T]) finishMetric(linear *pass.Linearise) {
 			if uniform {
 				positive = k.ones
 			}
-			k.set.SplitMetric(scale[from:to], x[from:to], positive, penalty[from:to], T(linear.Floor), low, high)
+			k.set.SplitMetric(scale[from:to], x[from:to], positive, penalty[from:to], low, high)
 		})
 	}
 	k.drop(stiffness)

@@ -1,6 +1,7 @@
 package tiles
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -26,7 +27,8 @@ func TestEachMethodReachesTheOptimumWithinItsCeiling(t *testing.T) {
 	const model = "poisson tv:0.03"
 	reference := problemFor(model, solver.Options{}, 0)
 	best := reference.Objective(reference.Solve(4000))
-	ceilings := map[string]int{}
+	// About twice what each takes, so that a loss of speed shows.
+	ceilings := map[string]int{"isfbem": 40, "ifb": 160, "ista": 290, "vmila,bb1": 140, "vmila,identity": 90, "phila,cg": 120, "phila,bb1,split-gradient": 110}
 	for _, options := range everyMethod {
 		t.Run(nameOf(options), func(t *testing.T) {
 			t.Parallel()
@@ -35,9 +37,8 @@ func TestEachMethodReachesTheOptimumWithinItsCeiling(t *testing.T) {
 			for {
 				progress := m.steps(run, 1)[0]
 				if miss := relative(progress.Objective, best); miss < 1e-3 {
-					t.Log("ceil", nameOf(options), progress.Iteration)
 					return
-				} else if progress.StopReason != "" || progress.Iteration == ceilings[nameOf(options)]+5000 {
+				} else if progress.StopReason != "" || progress.Iteration == cmp.Or(ceilings[nameOf(options)], 70) {
 					t.Fatalf("F is %.1e above the optimum after %d iterations", miss, progress.Iteration)
 				}
 			}

@@ -11,6 +11,9 @@ func (e *engine[T]) scheduleStart() {
 		k.wide = nil
 		k.rescale(data, ground, image)
 		k.t.sums[pass.Unit], k.t.sums[pass.Lipschitz] = e.model.Unit, e.lipschitz()
+		if e.isotropic() {
+			k.t.sums[pass.Isotropic] = 1
+		}
 	})
 	raise := T(shift(e.Problem) / e.start.Scale)
 	switch {
@@ -54,6 +57,12 @@ func (e *engine[T]) lipschitz() float64 {
 		bound += 2 * norm.Spread() * norm.Weight / norm.Smoothing
 	}
 	return bound
+}
+
+// isotropic reports whether the problem is plain Gaussian denoising.
+func (e *engine[T]) isotropic() bool {
+	return e.Problem.Model.Noise.Name == "gaussian" && len(e.Problem.PSF.Values) == 1 && e.binArea() == 1 &&
+		!e.start.Incomplete && len(e.model.Smooth) == 0
 }
 
 // binArea is H1: the unknowns in one pixel of the data.
