@@ -7,9 +7,11 @@ import (
 	"math"
 	"math/rand/v2"
 	"os"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -57,7 +59,7 @@ func TestAJobEndsWithTheSameBitsWhateverHappens(t *testing.T) {
 
 // models holds a noise, a penalty and a method.
 var models = []string{
-	"poisson tv:0.05 isfbem", "poisson tv:0.05 vmila", "gaussian smooth-tv:0.5,0.1 phila", "cauchy:5 tv:0.02 ifb", "gaussian log-tv:2 ir-vmila",
+	"poisson tv:0.01 isfbem", "poisson tv:0.01 vmila", "gaussian smooth-tv:0.5,0.1 phila", "cauchy:5 tv:0.005 ifb", "gaussian log-tv:0.1 ir-vmila",
 	"poisson smooth-tv:0.05,0.1 vmfb", "gaussian l1:0.1 ista", "gaussian haar:0.5,2 fista", "gaussian smooth-tv:0.5,0.1 heavy-ball", "poisson none rl",
 }
 
@@ -75,12 +77,12 @@ func newTask(t *testing.T, random *rand.Rand) *task {
 	penalty, err := solver.ParsePenalty(model[1])
 	check(t, err)
 	const height, width = 24, 32
-	planes := []int{1, 1, 1, 2}[random.IntN(4)]
+	planes := []int{1, 1, 1, 1, 1, 2}[random.IntN(6)]
 	k := &task{info: storage.Info{Shape: [5]int{1, 1, planes, height, width}, Type: storage.Float64}, problem: job.Problem{
 		Shape: [3]int{1, height, width}, Tile: [3]int{1, 12, 16},
 		PSF:     job.PSF{Shape: [3]int{1, 3, 3}, Values: []float64{1. / 16, 2. / 16, 0, 2. / 16, 6. / 16, 2. / 16, 0, 1. / 16, 2. / 16}},
 		Model:   solver.Model{Noise: noise, Penalties: []solver.Term{penalty}, Upper: math.Inf(1)},
-		Options: solver.Options{Method: model[2], MaxIterations: 20},
+		Options: solver.Options{Method: model[2], MaxIterations: 30},
 	}}
 	for range planes {
 		plane := make([]float64, height*width)
@@ -104,6 +106,8 @@ type run struct {
 	task                *task
 	coordinator, client *process
 	workers             []*process
+	complain            sync.Once
+	solving             chan struct{} // wakes whoever waits for the solve to be under way
 	done                chan job.Report
 }
 
@@ -137,12 +141,20 @@ func (r *run) startClient() *process {
 	})
 }
 
+// excusable matches the errors that faults alone can cause. Any other, though a second try may hide
+// it, shows a message where it does not belong.
+var excusable = regexp.MustCompile("dropped this epoch|has been replaced|fell silent|context canceled|is closed")
+
 func (r *run) observe(status job.Status) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
 	for _, event := range status.Events {
-		if strings.Contains(event.Text, "cannot be used") {
-			r.t.Errorf("a committed checkpoint was lost: %s", event.Text)
+		if strings.Contains(event.Text, "cannot be used") || strings.Contains(event.Text, "trying again") && !excusable.MatchString(event.Text) {
+			r.complain.Do(func() { r.t.Errorf("the job met an error: %s", event.Text) })
+		}
+	}
+	if status.Workers > 0 && status.Waiting == "" && status.Iteration > status.Checkpointed {
+		select {
+		case r.solving <- struct{}{}:
+		default:
 		}
 	}
 }
@@ -154,7 +166,7 @@ func simulate(t *testing.T, seed uint64) (report job.Report) {
 		Straggle: 0.1 * random.Float64(), StraggleFor: 20 * time.Second,
 	}
 	ctx, end := context.WithCancel(t.Context())
-	r := &run{task: newTask(t, random), done: make(chan job.Report, 1), world: &world{
+	r := &run{task: newTask(t, random), done: make(chan job.Report, 1), solving: make(chan struct{}), world: &world{
 		t: t, ctx: ctx, network: simnet.New(seed, weather), ledger: ledger.Memory(), blobs: blob.Memory(), scratch: os.TempDir(),
 		random: rand.New(rand.NewPCG(seed, 2)),
 	}}
@@ -166,12 +178,19 @@ func simulate(t *testing.T, seed uint64) (report job.Report) {
 		}
 	}()
 	r.coordinator, r.client = r.startCoordinator(), r.startClient()
-	for range 2 + random.IntN(2) {
+	for range 3 + random.IntN(2) { // a lone worker would be done at once, as computing takes no time here
 		r.workers = append(r.workers, r.startWorker())
 	}
-	time.Sleep(time.Duration(random.IntN(2000)) * time.Millisecond)
-	for faults := 1 + random.IntN(8); faults > 0 && len(r.done) == 0; faults-- {
-		time.Sleep(time.Duration(random.IntN(3000)) * time.Millisecond)
+	for faults := 1 + random.IntN(6); faults > 0 && len(r.done) == 0; faults-- {
+		if random.IntN(4) == 0 {
+			time.Sleep(time.Duration(random.IntN(3000)) * time.Millisecond)
+		} else {
+			select {
+			case <-r.solving:
+			case <-time.After(30 * time.Second):
+			}
+			time.Sleep(time.Duration(random.IntN(500)) * time.Millisecond)
+		}
 		r.strike(random)
 	}
 	// Messages still go astray, but no process fails any more, so the job must end.
@@ -208,9 +227,9 @@ func (r *run) strike(random *rand.Rand) {
 	case 5, 6:
 		// A leader is replaced without knowing it, and for a while both give orders.
 		old := r.coordinator
-		old.cut(random.IntN(2) == 0, true)
+		old.cut(random.IntN(4) > 0, true)
 		r.coordinator = r.startCoordinator()
-		pause(4)
+		time.Sleep(time.Duration(1500+random.IntN(3000)) * time.Millisecond)
 		old.cut(false, true)
 		pause(3)
 		old.cut(false, false)
@@ -227,6 +246,6 @@ func (r *run) strike(random *rand.Rand) {
 		for _, p := range append(slices.Clone(r.workers), r.coordinator, r.client) {
 			p.crash()
 		}
-		r.coordinator, r.client, r.workers = r.startCoordinator(), r.startClient(), []*process{r.startWorker(), r.startWorker()}
+		r.coordinator, r.client, r.workers = r.startCoordinator(), r.startClient(), []*process{r.startWorker(), r.startWorker(), r.startWorker()}
 	}
 }
