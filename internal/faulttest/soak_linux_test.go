@@ -1,0 +1,204 @@
+package faulttest
+
+import (
+	"cmp"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"os/exec"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/proxtile/proxtile/internal/job"
+)
+
+// A machine is a network namespace with one process of the cluster, on a bridge in the test's namespace.
+type machine struct {
+	*process
+	number int
+	enter  []string // runs the command after it inside the namespace
+	faulty bool
+}
+
+func machineIP(number int) string { return fmt.Sprint("10.77.0.", number+1) }
+
+func ip(t *testing.T, prefix []string, format string, args ...any) {
+	t.Helper()
+	command := append(append(prefix[:len(prefix):len(prefix)], "ip"), strings.Fields(fmt.Sprintf(format, args...))...)
+	if output, err := exec.Command(command[0], command[1:]...).CombinedOutput(); err != nil {
+		t.Fatalf("%v: %v: %s", command, err, output)
+	}
+}
+
+func addMachine(t *testing.T, number int, args []string) *machine {
+	holder := exec.Command("sleep", "1000000")
+	holder.SysProcAttr = tiedToTest()
+	holder.SysProcAttr.Cloneflags = syscall.CLONE_NEWNET
+	check(t, holder.Start())
+	t.Cleanup(func() { _, _ = holder.Process.Kill(), holder.Wait() })
+	m := &machine{number: number, enter: []string{"nsenter", "--net", "--target", strconv.Itoa(holder.Process.Pid)}}
+	ip(t, nil, "link add name port%d type veth peer name eth0 netns %d", number, holder.Process.Pid)
+	ip(t, nil, "link set port%d master switch up", number)
+	ip(t, m.enter, "address add %s/24 dev eth0", machineIP(number))
+	ip(t, m.enter, "link set eth0 up")
+	ip(t, m.enter, "link set lo up")
+	m.process = launch(t, fmt.Sprint(args[0], " at ", machineIP(number)), append(append(m.enter[:4:4], binary), args...))
+	return m
+}
+
+type soak struct {
+	*cluster
+	t        *testing.T
+	random   *rand.Rand
+	machines []*machine
+	problems []*problem
+	client   *restoration
+	// job and kept are the job under way and the newest checkpoint seen of it.
+	job            string
+	kept           int
+	faults         map[string]int
+	jobs, recovery int
+}
+
+func numberFrom(t *testing.T, variable string, otherwise uint64) uint64 {
+	number, err := strconv.ParseUint(cmp.Or(os.Getenv(variable), fmt.Sprint(otherwise)), 10, 64)
+	check(t, err)
+	return number
+}
+
+func TestSoak(t *testing.T) {
+	if os.Getenv("PROXTILE_LONG") == "" {
+		t.Skip("takes a quarter of an hour; set PROXTILE_LONG=1")
+	}
+	if !inNamespaces(t, syscall.CLONE_NEWNET) {
+		return
+	}
+	seed, wanted := numberFrom(t, "PROXTILE_SEED", rand.Uint64()), int(numberFrom(t, "PROXTILE_FAULTS", 200))
+	t.Logf("PROXTILE_SEED=%d", seed)
+	s := startSoak(t, seed)
+	for made := 0; made < wanted; {
+		made += s.storm()
+		s.awaitProgress()
+	}
+	s.finishJob()
+	t.Logf("faults %v; %d jobs with %d recoveries all gave the undisturbed bytes", s.faults, s.jobs, s.recovery)
+}
+
+func startSoak(t *testing.T, seed uint64) *soak {
+	ip(t, nil, "link set lo up")
+	ip(t, nil, "link add name switch type bridge")
+	ip(t, nil, "address add 10.77.0.100/24 dev switch")
+	ip(t, nil, "link set switch up")
+	addresses := []string{machineIP(0) + ":7400", machineIP(1) + ":7400", machineIP(2) + ":7400"}
+	s := &soak{cluster: planCluster(t, addresses), t: t, random: rand.New(rand.NewPCG(seed, 0)), faults: map[string]int{}}
+	for i := range 3 {
+		s.machines = append(s.machines, addMachine(t, i, s.coordinatorArgs(i, "0.0.0.0:7400")), addMachine(t, 3+i, s.workerArgs(addresses)))
+		s.coordinators, s.workers = append(s.coordinators, s.machines[2*i].process), append(s.workers, s.machines[2*i+1].process)
+	}
+	for _, method := range []string{"isfbem", "vmila", "fista"} {
+		s.problems = append(s.problems, newProblem(t, [3]int{1, 384, 384}, "--psf gaussian:3 --tile 96 --precision 64 --max-iter 400 --method "+method))
+	}
+	s.connect()
+	s.awaitProgress()
+	return s
+}
+
+// storm makes several faults that overlap, and heals them.
+func (s *soak) storm() (faults int) {
+	var cures []func()
+	for range 1 + s.random.IntN(8) {
+		if cure := s.strike(); cure != nil {
+			cures, faults = append(cures, cure), faults+1
+		}
+		time.Sleep(time.Duration(s.random.IntN(500)) * time.Millisecond)
+	}
+	s.random.Shuffle(len(cures), func(i, j int) { cures[i], cures[j] = cures[j], cures[i] })
+	for _, cure := range cures {
+		// Most are brief, and some outlast every timeout.
+		time.Sleep(time.Duration(min(s.random.ExpFloat64(), 6) * float64(4*time.Second) / float64(len(cures))))
+		cure()
+	}
+	return faults
+}
+
+func (s *soak) strike() (cure func()) {
+	if s.random.IntN(15) == 0 && s.client.running() {
+		s.client.kill()
+		if _, err := os.Stat(s.client.output); err == nil {
+			s.client.command = append(s.client.command, "--overwrite")
+		}
+		s.client.start()
+		s.faults["client kills"]++
+		return func() {}
+	}
+	m, other := s.machines[s.random.IntN(6)], s.machines[s.random.IntN(6)]
+	if m.faulty {
+		return nil
+	}
+	if !m.running() {
+		s.t.Fatalf("%s ended by itself", m.name)
+	}
+	name := ""
+	switch kind := s.random.IntN(6); {
+	case kind < 2:
+		m.kill()
+		name, cure = "kills", m.start
+	case kind < 4:
+		m.signal(syscall.SIGSTOP)
+		name, cure = "pauses", func() { m.signal(syscall.SIGCONT) }
+	case kind == 4 || other == m:
+		ip(s.t, nil, "link set port%d nomaster", m.number)
+		name, cure = "isolations", func() { ip(s.t, nil, "link set port%d master switch", m.number) }
+	default:
+		ip(s.t, m.enter, "route add blackhole %s", machineIP(other.number))
+		name, cure = "cuts between two", func() { ip(s.t, m.enter, "route delete blackhole %s", machineIP(other.number)) }
+	}
+	s.faults[name]++
+	m.faulty = true
+	return func() {
+		cure()
+		m.faulty = false
+	}
+}
+
+// awaitProgress returns when a job is running and has made a new checkpoint. No checkpoint that was
+// once seen may have been lost.
+func (s *soak) awaitProgress() {
+	began, first := time.Now(), -1
+	waitFor(s.t, "a new checkpoint", 50*time.Millisecond, func() bool {
+		if s.client != nil && !s.client.running() {
+			s.finishJob()
+		}
+		if s.client == nil {
+			s.client = s.restore(s.problems[s.jobs%len(s.problems)], "150ms")
+		}
+		status := s.status()
+		if status.State != job.Running || status.ProblemsDone > 0 {
+			return false
+		}
+		if status.ID != s.job {
+			s.job, s.kept, first = status.ID, 0, 0
+		}
+		if status.Checkpointed < s.kept {
+			s.t.Fatalf("job %s went back from checkpoint %d to %d: %+v", s.job, s.kept, status.Checkpointed, status.Events)
+		}
+		if s.kept = status.Checkpointed; first < 0 {
+			first = s.kept
+		}
+		return s.kept > first
+	})
+	s.t.Logf("job %d is at checkpoint %d, %.0f s after the cure of %v", s.jobs+1, s.kept, time.Since(began).Seconds(), s.faults)
+}
+
+func (s *soak) finishJob() {
+	report := s.client.expectCalmResult()
+	for _, warning := range report.Warnings {
+		if strings.Contains(warning, "cannot be used") {
+			s.t.Error(warning)
+		}
+	}
+	s.jobs, s.recovery, s.client = s.jobs+1, s.recovery+report.Recoveries, nil
+}
