@@ -111,12 +111,15 @@ func (f *fold) firstStart() job.Solution {
 }
 
 // solve fits the fold under further penalties, from an earlier solution.
-func (f *fold) solve(ctx context.Context, penalties []solver.Term, options solver.Options, start job.Solution, local job.Local) (job.Solution, error) {
+func (f *fold) solve(ctx context.Context, penalties []solver.Term, start job.Solution, local job.Local) (job.Solution, error) {
 	problem := f.problem
-	problem.Options, problem.Model.Penalties = options, slices.Clone(problem.Model.Penalties)
+	problem.Model.Penalties = slices.Clone(problem.Model.Penalties)
+	var weight float64
 	for _, term := range penalties {
 		problem.Model.Penalties = append(problem.Model.Penalties, solver.Term{Name: term.Name, Params: []float64{term.Params[0] / f.kept}})
+		weight += term.Params[0] / f.kept
 	}
+	problem.Options = solver.Options{Tolerance: f.tolerance(weight, start), MaxIterations: trialIterations}
 	if problem.Model.FitBackground {
 		problem.Background = start.Progress.Background
 	}
@@ -125,4 +128,28 @@ func (f *fold) solve(ctx context.Context, penalties []solver.Term, options solve
 	return worker.Solve(ctx, problem, func(ctx context.Context, layer job.Layer, box partition.Box, dst []float64) error {
 		return estimate.Memory(problem.Shape, layers[layer])(ctx, box, dst)
 	}, local)
+}
+
+const trialIterations = 400
+
+// tolerance returns where a trial may stop. It has to resolve what a change of weight does to F, which
+// is a share of the penalty. The rest of F is the misfit of the noise, and can be far larger.
+func (f *fold) tolerance(weight float64, start job.Solution) float64 {
+	const first, tightest, loosest, share = 3e-5, 3e-6, 2e-4, 5e-4
+	if start.Progress.Objective == 0 {
+		return first
+	}
+	width := f.problem.Shape[2]
+	var variation float64
+	for i, value := range start.Image {
+		var across, down float64
+		if i%width > 0 {
+			across = value - start.Image[i-1]
+		}
+		if i/width%f.problem.Shape[1] > 0 {
+			down = value - start.Image[i-width]
+		}
+		variation += math.Sqrt(across*across + down*down)
+	}
+	return min(max(share*weight*variation/math.Abs(start.Progress.Objective), tightest), loosest)
 }

@@ -81,13 +81,6 @@ const (
 	faintestNoise = 1e-3
 )
 
-// A trial need not converge as a result must: the prediction settles long before the image does.
-var (
-	firstTrial = solver.Options{Tolerance: 3e-5, MaxIterations: 80}
-	laterTrial = solver.Options{Tolerance: 1e-5, MaxIterations: 40}
-	blendTrial = solver.Options{Tolerance: 3e-5, MaxIterations: 25}
-)
-
 type search struct {
 	Request
 	Choice
@@ -173,55 +166,53 @@ func isSparse(values []float64) bool {
 }
 
 // descend walks from a strength to the least misfit, and returns the lowest point of the parabola
-// through that trial and its neighbours. On a plateau it stays on the heavy side, where a miss costs
-// a little sharpness; on the light side it lets the noise through.
+// through that trial and its neighbours.
 func (s *search) descend(ctx context.Context, b blend, strength float64) (float64, outcome, error) {
 	var start outcome
 	for _, f := range s.folds {
 		start.solutions = append(start.solutions, f.firstStart())
 	}
-	best, err := s.try(ctx, b.at(strength), start, firstTrial)
+	best, err := s.try(ctx, b.at(strength), start)
 	if err != nil {
 		return 0, best, err
 	}
-	factor, behind := 1/stride, math.NaN()
-	for strides := 0; strides < mostStrides; {
-		next, err := s.try(ctx, b.at(strength*factor), best, laterTrial)
-		if err != nil {
+	// Under a wide PSF a range of weights predicts alike, and its heavy end restores best. So a lighter
+	// weight has to gain a few pixels' misfit, and a little more for each pixel that is scored.
+	toll := best.misfit * (5/float64(len(best.each)) + 1e-4)
+	factor, behind := stride, math.NaN()
+	for strides := 0; strides < mostStrides && (factor < 1 || strides < mostRises); {
+		next, err := s.try(ctx, b.at(strength*factor), best)
+		ahead := next.misfit - best.misfit + math.Copysign(toll, 1-factor)
+		switch {
+		case err != nil:
 			return 0, best, err
-		}
-		switch lead := next.lead(best); {
-		case lead > 0.5 || factor > 1 && lead > 0:
-			strength, behind, best = strength*factor, best.misfit, next
-			if strides++; factor > 1 && (strides == mostRises || lead < 1) {
-				return strength, best, nil // heavy weights are slow to try, and all give much the same
-			}
-		case math.IsNaN(behind) && lead > 0:
-			return strength / math.Sqrt(stride), best, nil
+		case ahead < 0:
+			strength, behind, best = strength*factor, -ahead, next
+			strides++
 		case math.IsNaN(behind):
-			factor, behind = stride, next.misfit
+			factor, behind = 1/stride, ahead
 		default:
-			if curvature := behind - 2*best.misfit + next.misfit; curvature > 0 {
-				strength *= math.Pow(factor, min((behind-next.misfit)/(2*curvature), 0.5))
+			if behind+ahead > 0 {
+				strength *= math.Pow(factor, (behind-ahead)/(2*(behind+ahead)))
 			}
 			return strength, best, nil
 		}
 	}
-	s.Unbounded = true
+	s.Unbounded = factor < 1
 	return strength, best, nil
 }
 
 // compare returns the blend to use. Where edges are sharp the Hessian penalty can cost more than it
 // gains anywhere else, and a blur hides much of that cost, so its share grows only with the evidence.
 func (s *search) compare(ctx context.Context, strength float64, tv outcome) (blend, error) {
-	mix, err := s.try(ctx, both.at(strength), tv, blendTrial)
+	mix, err := s.try(ctx, both.at(strength), tv)
 	switch {
 	case err != nil || mix.lead(tv) <= 0:
 		return onlyTV, err
 	case mix.lead(tv) < 1:
 		return mostlyTV, nil
 	}
-	hessian, err := s.try(ctx, onlyHessian.at(strength), mix, blendTrial)
+	hessian, err := s.try(ctx, onlyHessian.at(strength), mix)
 	if err == nil && hessian.lead(mix) > 1 {
 		return onlyHessian, nil
 	}
@@ -241,7 +232,7 @@ func (o outcome) lead(other outcome) float64 {
 	return (other.misfit - o.misfit) / math.Sqrt(squares)
 }
 
-func (s *search) try(ctx context.Context, penalties []solver.Term, from outcome, options solver.Options) (outcome, error) {
+func (s *search) try(ctx context.Context, penalties []solver.Term, from outcome) (outcome, error) {
 	if s.Progress != nil {
 		s.Progress(min(float64(len(s.Trials))/usualTrials, 0.95))
 	}
@@ -252,7 +243,7 @@ func (s *search) try(ctx context.Context, penalties []solver.Term, from outcome,
 	group.SetLimit(threads)
 	for i, f := range s.folds {
 		group.Go(func() (err error) {
-			result.solutions[i], err = f.solve(ctx, penalties, options, from.solutions[i], local)
+			result.solutions[i], err = f.solve(ctx, penalties, from.solutions[i], local)
 			return err
 		})
 	}
