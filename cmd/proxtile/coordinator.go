@@ -2,11 +2,9 @@ package main
 
 import (
 	"fmt"
-	"os"
 	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/proxtile/proxtile/coordinator"
 )
@@ -38,9 +36,9 @@ ports 100 and 200 above --listen.`,
 			if err != nil {
 				return err
 			}
-			// The link carries a token, so it goes to a person and not into a log.
-			if out, ok := command.OutOrStdout().(*os.File); ok && term.IsTerminal(int(out.Fd())) && running.Link() != "" {
-				fmt.Fprintln(out, "open", running.Link())
+			// The link carries a token, so it stays out of the log on stderr.
+			if running.Link() != "" {
+				fmt.Fprintln(command.OutOrStdout(), "open", running.Link())
 			}
 			return running.Wait()
 		},

@@ -199,10 +199,10 @@ func (c *Cluster) collect(ctx context.Context, id string, out *output) (job.Repo
 	if err == nil && done.plan.Output == transit.Blobs {
 		err = out.download(ctx, c.uploads, done.folders)
 	}
-	if errors.Is(err, blob.ErrDamaged) || errors.Is(err, blob.ErrNotFound) {
-		// Kept, the job would answer the same command with the same error for ever.
-		if c.Remove(ctx, id) == nil {
-			err = fmt.Errorf("the stored result is lost (%w): run the command again", err)
+	if lost, ok := errors.AsType[lostError](err); ok {
+		err = fmt.Errorf("%w; the same command again solves that problem anew", err)
+		if _, refused := await(ctx, c, message.Reopen, message.Loss{ID: id, Task: lost.task, Cause: err.Error()}, nil); refused != nil {
+			err = lost
 		}
 	}
 	if err != nil || done.plan.Publish {

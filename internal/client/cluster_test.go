@@ -166,7 +166,14 @@ func TestAJobMovesWithItsWorkersAndOutlivesItsCoordinator(t *testing.T) {
 	if report.Job != id || report.Recoveries != 1 || report.ResumedFrom < reached || report.Workers != 2 || len(report.History) != 3001 {
 		t.Errorf("job %s, %d recoveries, resumed from %d, %d workers, %d points", report.Job, report.Recoveries, report.ResumedFrom, report.Workers, len(report.History))
 	}
-	c.until("the checkpoints are swept", func() bool { return len(filesBelow(checkpoints)) == 0 })
+	c.until("the checkpoints are swept", func() bool { return len(filesBelow(checkpoints)) == 1 })
+
+	// With its mark gone, the folder is to a newcomer as one that is not shared.
+	check(t, os.Remove(filesBelow(checkpoints)[0]))
+	c.addWorker(worker.Options{})
+	spec.Output.Options.Overwrite = true
+	_, err = Run(t.Context(), spec, c.options)
+	expectRefusal(t, err, "does not see the coordinator's checkpoints")
 }
 
 func TestJobsQueueAndCanBeCancelledAndFetched(t *testing.T) {

@@ -55,12 +55,12 @@ func identify(ctx context.Context, spec *job.Spec) (identity message.Identity, e
 }
 
 // clusterID is the same for a repeated command, and differs for the same job with another output.
-func clusterID(identity message.Identity, spec *job.Spec) (string, error) {
+func clusterID(identity message.Identity, spec *job.Spec, kernels string) (string, error) {
 	path, err := absolute(spec.Output.Path)
 	if err != nil {
 		return "", err
 	}
-	id, err := digest(identity.Pixels, identity.Model, path, spec.Output.Options.Type)
+	id, err := digest(identity.Pixels, identity.Model, path, spec.Output.Options.Type, kernels)
 	return id[:idLength], err
 }
 

@@ -43,6 +43,9 @@ func (r *runner) runLocally(ctx context.Context) (report job.Report, err error) 
 		if err != nil && running.Err() != nil {
 			err = context.Cause(running)
 		}
+		if err != nil && ctx.Err() != nil && r.State != "" {
+			r.Notice("writing a last checkpoint; Ctrl-C again skips it")
+		}
 		for _, closer := range slices.Backward(l.closers) {
 			closer()
 		}

@@ -145,7 +145,7 @@ func TestADamagedCheckpointFallsBackToTheOneBefore(t *testing.T) {
 	}
 }
 
-func TestFinishedProblemsAreNotDoneAgain(t *testing.T) {
+func TestFinishedProblemsAreDoneAgainOnlyIfTheirResultIsLost(t *testing.T) {
 	spec, options := mixedJob(t, t.TempDir()), Options{State: t.TempDir(), Threads: 1}
 	want, _ := solveDirectly(t, spec)
 	var mutex sync.Mutex
@@ -164,11 +164,17 @@ func TestFinishedProblemsAreNotDoneAgain(t *testing.T) {
 	if _, err := Run(t.Context(), spec, options); err == nil || !strings.Contains(err.Error(), "the disk has gone") {
 		t.Fatalf("got %v", err)
 	}
+	results := must(filepath.Glob(filepath.Join(options.State, "blobs", "*", "*", "*", "out", "0")))
 	reads, broken = map[int]int{}, false
+	check(t, os.Truncate(results[2], 30))
+	if _, err := Run(t.Context(), spec, options); err == nil || !strings.Contains(err.Error(), "problem 2 is lost") || reads[2] > 0 || reads[0] == 0 {
+		t.Fatalf("got %v, with reads by time %v", err, reads)
+	}
+	clear(reads)
 	report, err := Run(t.Context(), spec, options)
 	check(t, err)
 	expectPixels(t, spec.Output.Path, want)
-	if reads[2] > 0 || reads[0] == 0 || report.ResumedFrom != 8+8+6 {
+	if reads[0] > 0 || report.ResumedFrom != 8+8+8+8+6 {
 		t.Errorf("reads by time %v, resumed from %d", reads, report.ResumedFrom)
 	}
 }

@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -71,8 +72,8 @@ func (o *output) abort() error {
 // download writes the results that workers have left in the store, a folder for each task.
 func (o *output) download(ctx context.Context, store *blob.Store, folders []string) error {
 	if o.table != nil {
-		for _, folder := range folders {
-			batch, err := store.Get(ctx, transit.Part(folder, 0))
+		for number, folder := range folders {
+			batch, err := getResult(ctx, store, number, transit.Part(folder, 0))
 			if err != nil {
 				return err
 			}
@@ -87,18 +88,19 @@ func (o *output) download(ctx context.Context, store *blob.Store, folders []stri
 	for number, folder := range folders {
 		task := o.spec.Task(number)
 		for tile := range o.spec.Channels[task.Channel].Problem.Grid().Len() {
-			group.Go(func() error { return o.downloadTile(ctx, store, folder, task, tile) })
+			group.Go(func() error { return o.downloadTile(ctx, store, folder, number, tile) })
 		}
 	}
 	return group.Wait()
 }
 
-func (o *output) downloadTile(ctx context.Context, store *blob.Store, folder string, task job.Task, tile int) error {
+func (o *output) downloadTile(ctx context.Context, store *blob.Store, folder string, number, tile int) error {
+	task := o.spec.Task(number)
 	box := o.spec.OutputBox(task, tile)
 	if box.Len() == 0 || ctx.Err() != nil {
 		return ctx.Err()
 	}
-	data, err := store.Get(ctx, transit.Part(folder, tile))
+	data, err := getResult(ctx, store, number, transit.Part(folder, tile))
 	if err != nil {
 		return err
 	}
@@ -109,6 +111,20 @@ func (o *output) downloadTile(ctx context.Context, store *blob.Store, folder str
 	pixels := make([]float64, box.Len())
 	samples.CopyTo(pixels, 0)
 	return o.writer.Write(ctx, task.Time, task.Channel, box, pixels)
+}
+
+// A lostError says that the stored result of a task is missing or damaged.
+type lostError struct {
+	error
+	task int
+}
+
+func getResult(ctx context.Context, store *blob.Store, task int, name string) ([]byte, error) {
+	data, err := store.Get(ctx, name)
+	if errors.Is(err, blob.ErrDamaged) || errors.Is(err, blob.ErrNotFound) {
+		err = lostError{fmt.Errorf("the result of problem %d is lost: %w", task, err), task}
+	}
+	return data, err
 }
 
 // copyFrom writes the image that workers have published at another path.

@@ -111,7 +111,7 @@ func (r *runner) runOnCluster(ctx context.Context, cluster *Cluster) (job.Report
 	if err != nil {
 		return job.Report{}, err
 	}
-	id, err := clusterID(identity, r.spec)
+	id, err := clusterID(identity, r.spec, r.Kernels)
 	if err != nil {
 		return job.Report{}, err
 	}
@@ -126,7 +126,11 @@ func (r *runner) runOnCluster(ctx context.Context, cluster *Cluster) (job.Report
 		return job.Report{Job: id, Detached: true, Settings: r.spec.Settings, Warnings: r.spec.Warnings, History: []job.Point{}}, nil
 	}
 	report, err := r.finish(ctx, cluster, submitted)
-	if err != nil && ctx.Err() != nil {
+	if err == nil {
+		brief, cancel := context.WithTimeout(ctx, startingUp)
+		defer cancel()
+		_, _ = await(brief, cluster, message.Collected, id, nil) // otherwise the same command fetches the result again
+	} else if ctx.Err() != nil {
 		err = interrupted{fmt.Sprintf("job %s stays on the cluster: the same command attaches to it, and `proxtile jobs cancel %s --server %s --creds %s` stops it", id, id, r.Server, r.Creds), ctx.Err()}
 	}
 	return report, err

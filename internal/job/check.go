@@ -9,9 +9,12 @@ import (
 
 // These bound what a coordinator keeps in memory for one job.
 const (
-	maxTasks = 1 << 22
-	maxTiles = 1 << 22
-	maxSide  = 1 << 31
+	maxTasks    = 1 << 22
+	maxTiles    = 1 << 22
+	maxUpsample = 64
+	maxSide     = 1 << 31
+	maxPixels   = 1 << 44
+	maxNeeds    = 1 << 56
 )
 
 // Check reports whether the parts of the Spec fit together. Its Problems must have been planned.
@@ -19,6 +22,9 @@ func (s *Spec) Check() error {
 	for _, input := range s.Inputs() {
 		if slices.Min(input.Shape[:]) < 1 || slices.Max(input.Shape[:]) >= maxSide {
 			return fault.Input("an image of the job has the shape %v: give every axis a length of 1 or more", input.Shape)
+		}
+		if volume([3]int(input.Shape[2:])) > maxPixels {
+			return fault.Input("an image of %v pixels is too large: cut it into parts", input.Shape[2:])
 		}
 	}
 	if s.Localize != nil {
@@ -58,6 +64,11 @@ func (s *Spec) checkChannel(channel *Channel) error {
 	if slices.Min(problem.Tile[:]) < 1 {
 		return fault.Input("the tile %v has an empty side: give each a length of 1 or more", problem.Tile)
 	}
+	psf, needs := problem.PSF, channel.Needs
+	if slices.Min(psf.Shape[:]) < 0 || slices.Max(psf.Shape[:]) > len(psf.Values) || volume(psf.Shape) != float64(len(psf.Values)) || problem.Upsample > maxUpsample ||
+		volume(problem.Grid().Shape) > maxPixels || min(needs.Total, needs.PerThread) < 0 || needs.Total > maxNeeds || needs.PerThread > maxNeeds>>16 {
+		return fault.Input("the sizes of the job's PSF, grid or memory make no sense: submit it again with this release of proxtile")
+	}
 	if tiles := problem.Grid().Len(); tiles < 1 || tiles > maxTiles {
 		return fault.Input("tiles of %v pixels are too many, more than %d: give a larger --tile", problem.Tile, maxTiles)
 	}
@@ -74,8 +85,11 @@ func (s *Spec) checkChannel(channel *Channel) error {
 func (s *Spec) checkFrames() error {
 	stack, shape := s.Localize.Stack, s.Input.Shape
 	if stack.Axis < 0 || stack.Axis > 2 || stack.Frames < 1 || stack.First < 0 || stack.Frames > shape[stack.Axis]-stack.First ||
-		stack.Height != shape[3] || stack.Width != shape[4] || stack.Channel < 0 || stack.Channel >= shape[1] || s.Tasks() > maxTasks {
+		stack.Height != shape[3] || stack.Width != shape[4] || stack.Channel < 0 || stack.Channel >= shape[1] || s.Tasks() > maxTasks ||
+		s.Localize.Upsample > maxUpsample {
 		return fault.Input("the frames %+v are not those of an image of shape %v: choose frames that it has", stack, shape)
 	}
 	return nil
 }
+
+func volume(shape [3]int) float64 { return float64(shape[0]) * float64(shape[1]) * float64(shape[2]) }

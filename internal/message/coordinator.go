@@ -23,6 +23,10 @@ var (
 	Show  = wire.Method[string, Detail]("show")
 	// Results says where a finished job's result is.
 	Results = wire.Method[string, Result]("results")
+	// Collected says that the result is in its file, so that the same command again is a new job.
+	Collected = wire.Method[string, None]("collected")
+	// Reopen fails a job whose stored result is unreadable, so that the same command redoes that task.
+	Reopen = wire.Method[Loss, None]("reopen")
 	// Cancel stops a job. Remove also forgets it, with its result.
 	Cancel = wire.Method[string, job.Status]("cancel")
 	Remove = wire.Method[string, None]("remove")
@@ -115,6 +119,13 @@ type Attempt struct {
 type Result struct {
 	Upload  string
 	Folders []string
+}
+
+// A Loss names a task whose result cannot be read.
+type Loss struct {
+	ID    string
+	Task  int
+	Cause string
 }
 
 // A Listing has the jobs in the order in which they came.

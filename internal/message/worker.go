@@ -50,6 +50,8 @@ type Opening struct {
 	Memory  int64
 	// Store is the address of the checkpoints; empty is where uploads go.
 	Store string
+	// Mark is a blob by which a worker knows that it sees the same Store as the coordinator.
+	Mark string
 	// From is the checkpoint to go on from, if any.
 	From *Checkpoint
 }
@@ -113,3 +115,6 @@ type Publishing struct {
 	Epoch   Epoch
 	Upload  string
 }
+
+// ErrNoSession answers a call of an epoch that the worker does not hold.
+const ErrNoSession wire.Code = "the worker has dropped this epoch"

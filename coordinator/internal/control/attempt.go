@@ -12,6 +12,7 @@ import (
 	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/internal/message"
 	"github.com/proxtile/proxtile/internal/transit"
+	"github.com/proxtile/proxtile/internal/wire"
 	"github.com/proxtile/proxtile/solver"
 )
 
@@ -71,7 +72,8 @@ func (l *leader) begin(e *entry, task int, rooms []room) {
 	a.folder = l.epochFolder(e.ID, a.epoch)
 	a.ctx, a.cancel = context.WithCancelCause(l.ctx)
 	a.opening = message.Opening{
-		Epoch: a.epoch, Job: e.ID, Upload: e.Upload, Task: task, Kernels: e.Kernels, Store: l.CheckpointsAt, From: e.tasks[task].newest(),
+		Epoch: a.epoch, Job: e.ID, Upload: e.Upload, Task: task, Kernels: e.Kernels, Store: l.CheckpointsAt, Mark: l.mark(),
+		From: e.tasks[task].newest(),
 	}
 	for _, r := range rooms {
 		a.opening.Workers = append(a.opening.Workers, r.worker)
@@ -152,6 +154,9 @@ func (l *leader) conclude(a *attempt, err error) {
 		l.tell(e, "%s: tiles handed over at iteration %d", a.handOver, a.progress.Iteration)
 	case errors.Is(err, errWorkerLost):
 		e.ResumedFrom = e.kept()
+	case errors.Is(err, message.ErrNoSession) || errors.Is(err, wire.ErrAbandoned):
+		e.ResumedFrom, e.notBefore = e.kept(), time.Now().Add(backOff(0))
+		l.tell(e, "a worker lost touch with the coordinator; its work is taken up %s", e.whence())
 	case errors.As(err, &damaged):
 		record := e.tasks[a.task]
 		record.Checkpoints = record.Checkpoints[:len(record.Checkpoints)-1]

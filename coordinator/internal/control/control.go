@@ -94,13 +94,20 @@ func lead(ctx context.Context, config Config) error {
 	if err := l.load(); err != nil {
 		return err
 	}
+	if l.Checkpoints != nil {
+		// A store that is full or out of reach for now should not keep results from being fetched.
+		if err := l.Checkpoints.Put(l.ctx, l.mark(), nil); err != nil {
+			l.Log.Error("cannot write to the checkpoint store", "error", err)
+		}
+	}
 	failed := make(chan error, 1)
 	l.running.Go(func() { failed <- l.keepSaving() })
 	l.takeOver()
 	stop, err := l.Node.Serve(message.Coordinator,
 		message.Heartbeat.Handler(l.heartbeat), message.Submit.Handler(l.submit), message.Start.Handler(l.start),
 		message.Watch.Handler(l.watch), message.Show.Handler(l.show), message.Results.Handler(l.results),
-		message.Cancel.Handler(l.cancel), message.Remove.Handler(l.forget), message.List.Handler(l.list))
+		message.Cancel.Handler(l.cancel), message.Remove.Handler(l.forget), message.List.Handler(l.list),
+		message.Collected.Handler(l.collected), message.Reopen.Handler(l.reopen))
 	if err != nil {
 		return err
 	}
@@ -145,6 +152,8 @@ func (l *leader) newEpoch() message.Epoch {
 	l.epochs++
 	return message.Epoch(l.term)<<32 | message.Epoch(l.epochs)
 }
+
+func (l *leader) mark() string { return l.cluster + "/mark" }
 
 // epochFolder returns where an epoch keeps its blobs.
 func (l *leader) epochFolder(job string, epoch message.Epoch) string {

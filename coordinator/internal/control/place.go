@@ -58,6 +58,9 @@ func place(d demand, free []room, allIdle bool) []room {
 		for _, r := range free {
 			if fit := r.memory / d.memory(1); fit > 0 {
 				want := max(fairThreads, d.tiles/tilesPerThread, int((int64(r.threads)+fit-1)/fit))
+				if d.waiting < 3*sideBySide && d.waiting%sideBySide != 0 {
+					want = max(want, 2*fairThreads) // or the last of a few tasks would have the job to itself, on its share alone
+				}
 				return []room{r.part(d, want)}
 			}
 		}

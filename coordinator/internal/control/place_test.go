@@ -29,6 +29,7 @@ func TestPlacesForTypicalTasks(t *testing.T) {
 		"but no more workers than tiles":       {demand{small, 2, false, 1}, idleRooms(1, 1000, 1, 1000, 1, 1000), false, []int{1, 1}},
 		"one tile takes one thread":            {demand{small, 1, false, 1}, idleRooms(4, 1000, 8, 1000), false, []int{1}},
 		"many small tasks take a thread each":  {demand{small, 4, false, 500}, idleRooms(4, 1000, 8, 1000), false, []int{1}},
+		"three on two threads: the first both": {demand{small, 4, false, 3}, idleRooms(2, 1000), false, []int{2}},
 		"many large ones take a worker each":   {demand{large, 12, false, 500}, idleRooms(8, 1000, 8, 1000), false, []int{8}},
 		"larger than a worker, they take more": {demand{large, 100, false, 500}, idleRooms(2, 400, 2, 400), false, []int{2, 2}},
 		"an idle worker uses its disk":         {demand{large, 100, false, 1}, idleRooms(2, 100), false, []int{2}},

@@ -45,6 +45,8 @@ type jobRecord struct {
 	// Upload is the folder of the plan and the inputs. Published jobs leave no result in the cluster.
 	Upload    string
 	Published bool
+	// Collected is set once a client has written the result to its file.
+	Collected bool
 
 	State              job.State
 	Error              string

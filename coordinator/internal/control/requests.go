@@ -63,7 +63,7 @@ func (l *leader) submit(ctx context.Context, submission message.Submission) (mes
 	}
 	return answer(ctx, l, func() (reply message.Submitted, _ error) {
 		e := l.jobs[submission.ID]
-		if e != nil && e.Command != submission.Command && (e.State == job.Cancelled || e.State == job.Done && e.Published) {
+		if e != nil && e.Command != submission.Command && (e.State == job.Cancelled || e.State == job.Done && (e.Published || e.Collected)) {
 			l.remove(e)
 			e = nil
 		}
@@ -169,6 +169,27 @@ func (l *leader) results(ctx context.Context, id string) (message.Result, error)
 			result.Folders = append(result.Folders, e.tasks[task].Result)
 		}
 		return result, nil
+	})
+}
+
+func (l *leader) collected(ctx context.Context, id string) (message.None, error) {
+	return about(ctx, l, id, func(e *entry) (message.None, error) {
+		e.Collected = e.State == job.Done
+		l.saveJob(e)
+		return message.None{}, nil
+	})
+}
+
+func (l *leader) reopen(ctx context.Context, loss message.Loss) (message.None, error) {
+	return about(ctx, l, loss.ID, func(e *entry) (message.None, error) {
+		if e.State == job.Done && e.tasks[loss.Task] != nil {
+			delete(e.tasks, loss.Task)
+			l.save(taskKey(e.ID, loss.Task), nil)
+			// One task cannot be taken out of the sum of the histories.
+			e.Error, e.Collected, e.History = loss.Cause, false, nil
+			l.setState(e, job.Failed)
+		}
+		return message.None{}, nil
 	})
 }
 

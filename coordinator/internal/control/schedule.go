@@ -192,7 +192,7 @@ func (l *leader) spread() {
 				continue
 			}
 			if rooms := l.roomsAfterMove(a, able); len(rooms) > len(a.rooms) || 2*threadsOf(rooms) >= 3*threadsOf(a.rooms) {
-				a.askToHandOver(fmt.Sprintf("there is room for %d threads on %d workers", threadsOf(rooms), len(rooms)))
+				a.askToHandOver(fmt.Sprintf("there is room for %d threads in place of %d", threadsOf(rooms), threadsOf(a.rooms)))
 				return
 			}
 		}

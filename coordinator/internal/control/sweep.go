@@ -20,9 +20,11 @@ const (
 func (l *leader) keepSweeping() {
 	ticker := time.NewTicker(min(sweepEvery, max(l.Keep/2, sweepGap)))
 	defer ticker.Stop()
-	for pause(l.ctx, sweepGap) {
+	for gap := sweepGap; pause(l.ctx, gap); {
+		began := time.Now()
 		l.expire()
 		l.sweep(l.ctx)
+		gap = min(max(sweepGap, 10*time.Since(began)), time.Minute) // listing a store of many blobs is work
 		select {
 		case <-l.untidy:
 		case <-ticker.C:

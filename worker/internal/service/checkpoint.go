@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/proxtile/proxtile/internal/blob"
+	"github.com/proxtile/proxtile/internal/fault"
 	"github.com/proxtile/proxtile/internal/message"
 	"github.com/proxtile/proxtile/internal/transit"
 )
@@ -16,18 +17,35 @@ import (
 // transfers returns how many tiles may be on their way at once, each of which takes memory.
 func (session *session) transfers() int { return min(session.Threads+1, 4) }
 
-func (s *service) checkpointStore(ctx context.Context, session *session) (*blob.Store, error) {
-	if session.Store == "" {
+// checkpointStore refuses a store that only has the same name as the coordinator's, in which every
+// checkpoint would seem lost.
+func (s *service) checkpointStore(ctx context.Context, opening message.Opening) (*blob.Store, error) {
+	if opening.Store == "" {
 		return s.Uploads, nil
 	}
-	return blob.Open(ctx, session.Store)
+	s.mutex.Lock()
+	store := s.stores[opening.Store]
+	s.mutex.Unlock()
+	if store != nil && opening.From == nil {
+		return store, nil
+	}
+	store, err := blob.Open(ctx, opening.Store)
+	if err == nil {
+		_, err = store.Get(ctx, opening.Mark)
+	}
+	if errors.Is(err, blob.ErrNotFound) {
+		err = fault.Input("the worker on %s does not see the coordinator's checkpoints in %s: mount that there, or stop the worker", s.self.Host, store)
+	}
+	if err != nil {
+		return nil, err
+	}
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	s.stores[opening.Store] = store
+	return store, nil
 }
 
-func (s *service) restore(ctx context.Context, session *session) (message.Opened, error) {
-	store, err := s.checkpointStore(ctx, session)
-	if err != nil {
-		return message.Opened{}, err
-	}
+func (session *session) restore(ctx context.Context) (message.Opened, error) {
 	engine := newLock()
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(session.transfers())
@@ -36,7 +54,7 @@ func (s *service) restore(ctx context.Context, session *session) (message.Opened
 			if err := ctx.Err(); err != nil {
 				return err
 			}
-			data, err := store.Get(ctx, transit.Part(session.From.Folder, tile))
+			data, err := session.checkpoints.Get(ctx, transit.Part(session.From.Folder, tile))
 			if errors.Is(err, blob.ErrDamaged) || errors.Is(err, blob.ErrNotFound) {
 				return unusable{err}
 			} else if err != nil {
@@ -47,7 +65,7 @@ func (s *service) restore(ctx context.Context, session *session) (message.Opened
 			return session.tiles.engine.Restore(ctx, tile, data)
 		})
 	}
-	err = group.Wait()
+	err := group.Wait()
 	if errors.As(err, new(unusable)) {
 		return message.Opened{Damaged: err.Error()}, nil
 	}
@@ -93,7 +111,7 @@ func (s *service) snapshot(ctx context.Context, saving message.Saving) (message.
 			defer close(writing.done)
 			defer copies.close()
 			if writing.err == nil {
-				writing.err = s.store(session, copies, saving.Folder)
+				writing.err = session.store(copies, saving.Folder)
 			}
 		})
 		saved.Timing = t.timing()
@@ -101,11 +119,7 @@ func (s *service) snapshot(ctx context.Context, saving message.Saving) (message.
 	})
 }
 
-func (s *service) store(session *session, copies *spool, folder string) error {
-	store, err := s.checkpointStore(session.ctx, session)
-	if err != nil {
-		return err
-	}
+func (session *session) store(copies *spool, folder string) error {
 	group, ctx := errgroup.WithContext(session.ctx)
 	group.SetLimit(session.transfers())
 	for i := range copies.tiles {
@@ -117,7 +131,7 @@ func (s *service) store(session *session, copies *spool, folder string) error {
 			if err != nil {
 				return err
 			}
-			return store.Put(ctx, transit.Part(folder, copies.tiles[i].number), data)
+			return session.checkpoints.Put(ctx, transit.Part(folder, copies.tiles[i].number), data)
 		})
 	}
 	return group.Wait()

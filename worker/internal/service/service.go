@@ -13,6 +13,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/proxtile/proxtile/internal/blob"
 	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/internal/message"
 	"github.com/proxtile/proxtile/internal/parts"
@@ -33,7 +34,8 @@ type service struct {
 	mutex    sync.Mutex
 	term     uint32 // of the newest leader heard from
 	sessions map[message.Epoch]*session
-	jobs     map[string]*jobFiles // by upload folder
+	jobs     map[string]*jobFiles   // by upload folder
+	stores   map[string]*blob.Store // of checkpoints, by address
 }
 
 const (
@@ -49,7 +51,7 @@ func Run(ctx context.Context, config parts.Worker, localize Localizer) error {
 		config.Kernels = kernel.Available()
 	}
 	hostname, _ := os.Hostname() // only for people to read
-	s := &service{Worker: config, localize: localize, sessions: map[message.Epoch]*session{}, jobs: map[string]*jobFiles{}}
+	s := &service{Worker: config, localize: localize, sessions: map[message.Epoch]*session{}, jobs: map[string]*jobFiles{}, stores: map[string]*blob.Store{}}
 	s.self = message.Worker{
 		ID: s.Node.ID(), Host: hostname, Process: os.Getpid(), Threads: s.Threads, Memory: parts.ForTiles(s.Memory),
 		Kernels: s.Kernels, Roots: s.Roots, Anywhere: s.Anywhere,

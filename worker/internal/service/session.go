@@ -2,11 +2,11 @@ package service
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"sync"
 
+	"github.com/proxtile/proxtile/internal/blob"
 	"github.com/proxtile/proxtile/internal/message"
 )
 
@@ -25,13 +25,12 @@ type session struct {
 	turn  lock
 	files *jobFiles
 	// A restoration has tiles, and a localisation the result of its batch.
-	tiles *tileSet
-	batch []byte
+	tiles       *tileSet
+	batch       []byte
+	checkpoints *blob.Store
 	// storing gets the outcome of the latest snapshot's writes.
 	storing *storing
 }
-
-var errNoSession = errors.New("the worker has dropped this epoch")
 
 // within runs a call on the session of an epoch. A call of any other epoch touches nothing.
 func within[R any](ctx context.Context, s *service, epoch message.Epoch, call func(context.Context, *session) (R, error)) (none R, _ error) {
@@ -39,7 +38,7 @@ func within[R any](ctx context.Context, s *service, epoch message.Epoch, call fu
 	session := s.sessions[epoch]
 	if session == nil || session.ending {
 		s.mutex.Unlock()
-		return none, errNoSession
+		return none, message.ErrNoSession
 	}
 	session.users.Add(1)
 	s.mutex.Unlock()
@@ -76,7 +75,7 @@ func (s *service) open(ctx context.Context, opening message.Opening) (message.Op
 		if epoch == opening.Epoch || sameTask && epoch > opening.Epoch {
 			s.mutex.Unlock()
 			fresh.cancel()
-			return message.Opened{}, errNoSession
+			return message.Opened{}, message.ErrNoSession
 		}
 		if sameTask || other.ending {
 			earlier = append(earlier, epoch)

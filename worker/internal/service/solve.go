@@ -63,6 +63,10 @@ func (s *service) openTiles(ctx context.Context, session *session) (opened messa
 		}
 	}
 
+	if session.checkpoints, err = s.checkpointStore(ctx, session.Opening); err != nil {
+		return opened, err
+	}
+
 	config := tiles.Config{
 		Problem: channel.Problem, Source: spec.Source(t.task), Owners: session.Owners, Rank: rank,
 		Kernels: session.Kernels, Threads: session.Threads, Memory: session.Memory, Scratch: s.Scratch,
@@ -79,7 +83,7 @@ func (s *service) openTiles(ctx context.Context, session *session) (opened messa
 	if t.engine, err = tiles.New(config); err != nil || session.From == nil {
 		return opened, err
 	}
-	return s.restore(ctx, session)
+	return session.restore(ctx)
 }
 
 func (s *service) checkDisk(excess, whole int64) error {
