@@ -14,7 +14,7 @@ import (
 func init() { commands = append(commands, credsCommand) }
 
 func credsCommand() *cobra.Command {
-	var output string
+	var output, tokenOf string
 	var keep bool
 	cmd := &cobra.Command{
 		Use:   "creds -o FILE",
@@ -23,11 +23,18 @@ func credsCommand() *cobra.Command {
 
 A lone coordinator makes its own. Several coordinators must all be given the same file with --creds.
 An existing file is never replaced, since that would lock its cluster out.`,
-		Example: "  proxtile creds -o cluster.creds",
+		Example: "  proxtile creds -o cluster.creds\n  proxtile creds --token cluster.creds",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if output == "" {
-				return fault.Input("creds needs an output: give -o FILE")
+			if (output == "") == (tokenOf == "") {
+				return fault.Input("creds does one of two things: give -o FILE to make credentials, or --token FILE to print their token")
+			}
+			if tokenOf != "" {
+				credentials, err := comm.LoadCredentials(tokenOf)
+				if err == nil {
+					_, err = fmt.Fprintln(cmd.OutOrStdout(), credentials.Secret("http"))
+				}
+				return err
 			}
 			credentials := comm.NewCredentials()
 			err := credentials.Save(output)
@@ -43,5 +50,6 @@ An existing file is never replaced, since that would lock its cluster out.`,
 	}
 	cmd.Flags().StringVarP(&output, "output", "o", "", "the `file` to write")
 	cmd.Flags().BoolVar(&keep, "keep", false, "succeed if the file holds credentials already, for scripts that run at every start")
+	cmd.Flags().StringVar(&tokenOf, "token", "", "print the web server's token for this credentials `file`, for a browser or Prometheus")
 	return cmd
 }

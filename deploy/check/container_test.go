@@ -124,7 +124,7 @@ func TestComposeRuns(t *testing.T) {
 	}
 	for _, c := range lasting {
 		if c.args[0] == "coordinator" {
-			eventually(t, c.name+" is ready", func() bool { return net.answers(c, 7480, "/readyz") })
+			eventually(t, c.name+" is ready", func() bool { return net.answers(c, "https", 7480, "/readyz") })
 		}
 	}
 	net.exercise(binary, volumes["creds"], coordinators, running)

@@ -95,9 +95,9 @@ func (n *network) command(c *container, from image) []string {
 		from.entrypoint, c.args)
 }
 
-// answers reports whether a GET of the container's port succeeds.
-func (n *network) answers(c *container, port int32, path string) bool {
-	probe := inside(n.hub, "curl", "--silent", "--fail", "--noproxy", "*", "--max-time", "5", fmt.Sprintf("http://%s:%d%s", n.addresses[c.name], port, path))
+// answers reports whether a GET of the container's port succeeds. Like a kubelet, it checks no certificate.
+func (n *network) answers(c *container, scheme string, port int32, path string) bool {
+	probe := inside(n.hub, "curl", "--silent", "--fail", "--insecure", "--noproxy", "*", "--max-time", "5", fmt.Sprintf("%s://%s:%d%s", scheme, n.addresses[c.name], port, path))
 	return exec.Command(probe[0], probe[1:]...).Run() == nil
 }
 

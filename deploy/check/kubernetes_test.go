@@ -3,6 +3,7 @@
 package check
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -155,7 +156,8 @@ func TestKubernetesRuns(t *testing.T) {
 	for c, spec := range specs {
 		for _, probe := range probes(spec) {
 			get := probe.HTTPGet
-			eventually(t, c.name+" answers "+get.Path, func() bool { return net.answers(c, portNamed(spec, get.Port.StrVal), get.Path) })
+			scheme := cmp.Or(string(get.Scheme), "http")
+			eventually(t, c.name+" answers "+get.Path, func() bool { return net.answers(c, scheme, portNamed(spec, get.Port.StrVal), get.Path) })
 		}
 	}
 	net.exercise(binary, secret, coordinators, running)

@@ -4,6 +4,7 @@ package check
 
 import (
 	"crypto/rand"
+	"encoding/json"
 	"fmt"
 	"os"
 	"os/exec"
@@ -70,14 +71,16 @@ func output(command []string) string {
 func TestSlurmResumesAfterARequeue(t *testing.T) {
 	binary := need(t, "munged", "slurmctld", "slurmd", "sbatch")
 	slurm := startSlurm(t)
-	flags := append(slices.Clone(job), "--tile", "256", "--max-iter", "600", "--checkpoint-every", "1s")
-	p := newProblem(t, binary, "1024", flags)
+	flags := append(slices.Clone(job), "--tile", "128", "--max-iter", "1000", "--checkpoint-every", "1s")
+	p := newProblem(t, binary, "256", flags)
 	log := p.path("slurm.log")
 	id := run(t, slices.Concat(
 		slurm("PROXTILE="+binary, "PROXTILE_HOST=127.0.0.1", "sbatch", "--parsable", "--chdir", p.folder, "--output", log),
 		[]string{"--ntasks-per-node=2", "--cpus-per-task=1", must(filepath.Abs("../slurm/restore.sbatch"))}, p.arguments("out", flags))...)
 	id = strings.TrimSpace(id)
-	state := func() string { return output(slurm("squeue", "--noheader", "--states=all", "--format=%T", "--job", id)) }
+	state := func() string {
+		return output(slurm("squeue", "--noheader", "--states=all", "--format=%T", "--job", id))
+	}
 	t.Cleanup(func() {
 		output(slurm("scancel", id))
 		eventually(t, "the job has ended", func() bool { return state() != "RUNNING" && state() != "COMPLETING" })
@@ -114,4 +117,11 @@ func TestSlurmResumesAfterARequeue(t *testing.T) {
 	}
 }
 
-func hasCheckpoint(list string) bool { return strings.Contains(list, "checkpoint") }
+func hasCheckpoint(listing string) bool {
+	var list struct {
+		Jobs []struct {
+			Iteration int `json:"checkpoint_iteration"`
+		}
+	}
+	return json.Unmarshal([]byte(listing), &list) == nil && len(list.Jobs) > 0 && list.Jobs[0].Iteration > 0
+}

@@ -37,7 +37,7 @@ func TestSystemdAcceptsTheUnits(t *testing.T) {
 }
 
 func TestSystemdCommandLinesRun(t *testing.T) {
-	binary := need(t)
+	binary := need(t, "curl")
 	host, credentials := namespace(t, "systemd"), t.TempDir()
 	creds := filepath.Join(credentials, "cluster.creds")
 	run(t, binary, "creds", "-o", creds)
@@ -60,6 +60,11 @@ func TestSystemdCommandLinesRun(t *testing.T) {
 	cluster := []string{"--server", "127.0.0.1:7400", "--creds", creds}
 	list := slices.Concat(inside(host, binary, "jobs", "list"), cluster)
 	eventually(t, "the coordinator answers", func() bool { return exec.Command(list[0], list[1:]...).Run() == nil })
+	get := inside(host, "curl", "--silent", "--noproxy", "*", "--output", os.DevNull, "--write-out", "%{http_code}", "http://127.0.0.1:7480/")
+	token := strings.TrimSpace(run(t, binary, "creds", "--token", creds))
+	if without, with := output(get), output(append(get, "--header", "Authorization: Bearer "+token)); without != "401" || with != "200" {
+		t.Errorf("the web server answers %s without the token and %s with it", without, with)
+	}
 	p := newProblem(t, binary, "200", job)
 	run(t, slices.Concat(inside(host, binary, "restore"), p.arguments("out", job), cluster)...)
 	p.verify(t, "out")

@@ -37,17 +37,11 @@ trap 'scontrol requeue "$SLURM_JOB_ID"; sleep 60 & wait $!; exit 1' USR1
 
 mkdir -p "$state"
 "$proxtile" creds -o "$creds" --keep
-# The coordinator's log has the link to its web page, and with it a token, so only the user may read it.
-(umask 077 && exec "$proxtile" coordinator --state "$state" --creds "$creds" \
-  --listen "$host:$port" --http "$host:$((port + 1))" >>"$state/coordinator.log" 2>&1) &
+"$proxtile" coordinator --state "$state" --creds "$creds" --listen "$host:$port" --http "$host:$((port + 1))" &
 coordinator=$!
-echo "The link to this job's web page is in $state/coordinator.log"
 
 until "$proxtile" jobs list --server "$host:$port" --creds "$creds" >/dev/null 2>&1; do
-  if ! kill -0 "$coordinator" 2>/dev/null; then
-    tail -n 1 "$state/coordinator.log" >&2
-    exit 1
-  fi
+  kill -0 "$coordinator" 2>/dev/null || exit 1 # it has said why
   sleep 1
 done
 
