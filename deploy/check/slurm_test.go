@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 )
 
 const slurmConfig = `ClusterName=test
@@ -72,7 +73,13 @@ func TestSlurmResumesAfterARequeue(t *testing.T) {
 	binary := need(t, "munged", "slurmctld", "slurmd", "sbatch")
 	slurm := startSlurm(t)
 	flags := append(slices.Clone(job), "--tile", "128", "--max-iter", "1000", "--checkpoint-every", "1s")
-	p := newProblem(t, binary, "256", flags)
+	// The job must outlast a checkpoint and a signal, however fast the machine is.
+	var p problem
+	for edge, took := 256, time.Duration(0); took < 8*time.Second; edge += edge / 2 {
+		began := time.Now()
+		p = newProblem(t, binary, fmt.Sprint(edge), flags)
+		took = time.Since(began)
+	}
 	log := p.path("slurm.log")
 	id := run(t, slices.Concat(
 		slurm("PROXTILE="+binary, "PROXTILE_HOST=127.0.0.1", "sbatch", "--parsable", "--chdir", p.folder, "--output", log),
