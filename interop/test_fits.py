@@ -210,3 +210,21 @@ def test_voxel_size_becomes_coordinates(proxtile, tmp_path):
     )
     world = WCS(fits.getheader(tmp_path / "out.fits")).pixel_to_world(1, 1, 1)
     assert [length.to_value("nm") for length in world] == pytest.approx([120, 130, 300])
+
+
+@pytest.mark.parametrize("kind", ["rotation", "pc", "sip"])
+def test_a_restored_region_keeps_its_place_on_the_sky(proxtile, tmp_path, kind):
+    header = celestial(kind)
+    fits.writeto(tmp_path / "in.fits", sky((30, 40), "f4"), header)
+    flags = (
+        "--psf gaussian:1 --noise gaussian --reg tv:1 --max-iter 2 --region 4:20,10:35"
+    )
+    proxtile.run(
+        "restore", tmp_path / "in.fits", "-o", tmp_path / "out.fits", *flags.split()
+    )
+    data, back = fits.getdata(tmp_path / "out.fits", header=True)
+    assert data.shape == (16, 25)
+    want = WCS(header).all_pix2world([[17, 13]], 0)
+    np.testing.assert_allclose(
+        WCS(back).all_pix2world([[7, 9]], 0), want, rtol=0, atol=1e-10
+    )

@@ -176,7 +176,9 @@ def test_named_dimensions_in_any_order(proxtile, tmp_path):
 def test_zip_store(proxtile, tmp_path):
     data = scene((21, 30), "f4")
     with zarr.storage.ZipStore(tmp_path / "in.zip", mode="w") as store:
-        zarr.create_group(store).create_array("a", data=data, chunks=(4, 4), shards=(8, 16))
+        zarr.create_group(store).create_array(
+            "a", data=data, chunks=(4, 4), shards=(8, 16)
+        )
     np.testing.assert_array_equal(proxtile.read(tmp_path / "in.zip").squeeze(), data)
 
 
