@@ -155,7 +155,3 @@ func (l *localization) render(ctx context.Context) error {
 	}
 	return nil
 }
-
-func (l *localization) page(context.Context, Report) (report.Page, error) {
-	return report.Page{Title: l.spec.Output.Path}, nil
-}

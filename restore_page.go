@@ -30,9 +30,8 @@ func (r *restoration) page(ctx context.Context, result Report) (_ report.Page, e
 	defer func() { err = errors.Join(err, output.Close()) }()
 	page := report.Page{
 		Title: filepath.Base(cmp.Or(r.spec.Input.Path, "An image in memory")), Summary: r.summary(), Facts: r.facts(result),
-		Plots: []report.Plot{report.Convergence(result.History)}, Citations: r.citations(result),
+		Plots: []report.Plot{report.Convergence(result.History)}, Citations: r.citations(result), Command: r.settings().command("restore", r.spec),
 	}
-	page.Command = append([]string{"proxtile", "restore", operand(cmp.Or(r.spec.Input.Path, "IN")), "-o", operand(cmp.Or(r.spec.Output.Path, "OUT"))}, r.settings().words()...)
 	for i, c := range r.channels[:min(len(r.channels), pageChannels)] {
 		views := report.Views{
 			Shape: r.spec.Region.Size(), Voxel: r.image.Info.Voxel,
@@ -59,14 +58,6 @@ func (r *restoration) page(ctx context.Context, result Report) (_ report.Page, e
 		page.Plots = append(page.Plots, r.trialPlot(c))
 	}
 	return page, nil
-}
-
-// operand keeps a path from being read as a flag.
-func operand(path string) string {
-	if strings.HasPrefix(path, "-") {
-		return "./" + path
-	}
-	return path
 }
 
 func (r *restoration) openOutput(ctx context.Context) (*storage.Image, error) {
@@ -124,8 +115,12 @@ func (r *restoration) facts(result Report) []report.Fact {
 		{Name: "Noise", Value: shared(func(c *channel) string { return c.Noise })},
 		{Name: "Penalty", Value: shared(func(c *channel) string { return strings.Join(c.Penalties, " + ") })},
 		{Name: "Iterations", Value: fmt.Sprint(result.Iterations)},
-		{Name: "Time", Value: report.Figure(tune.Round(result.Seconds, 3)) + " s"},
+		timeFact(result),
 	}
+}
+
+func timeFact(result Report) report.Fact {
+	return report.Fact{Name: "Time", Value: report.Figure(tune.Round(result.Seconds, 3)) + " s"}
 }
 
 func (r *restoration) psfGallery(ctx context.Context, c *channel) (report.Gallery, error) {

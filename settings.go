@@ -7,14 +7,16 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/internal/optics"
+	"github.com/proxtile/proxtile/storage"
 )
 
-// A setting is a flag of the restore command that shapes the result.
+// A setting is a flag that shapes the result.
 type setting struct {
-	flag, value string
-	channel     string // "2=" when the value is for channel 2 alone
-	isPath      bool
+	flag, value      string
+	channel          string // "2=" when the value is for channel 2 alone
+	isPath, isSwitch bool
 }
 
 type settings []setting
@@ -39,6 +41,18 @@ func (s *settings) addNumbers(flag, unit string, values ...float64) {
 	}
 }
 
+func (s *settings) addStated(flag string, value *float64) {
+	if value != nil {
+		s.add(flag, numbers("", *value))
+	}
+}
+
+func (s *settings) addInput(input storage.OpenOptions) {
+	s.addNumbers("series", "", float64(input.Series))
+	s.add("axes", input.Axes)
+	s.addVoxel("voxel", input.Voxel)
+}
+
 func (s *settings) addVoxel(flag string, voxel [3]float64) {
 	if voxel[0] == 0 {
 		s.addNumbers(flag, "nm", voxel[1:]...)
@@ -53,7 +67,7 @@ func (s *settings) addShape(flag string, shape [3]int) {
 
 func (s *settings) addSwitch(flag string, on bool) {
 	if on {
-		s.add(flag, "true")
+		*s = append(*s, setting{flag: flag, value: "true", isSwitch: true})
 	}
 }
 
@@ -73,9 +87,7 @@ func (m Model) settings() (s settings) {
 	s.add("noise", m.Noise)
 	s.addNumbers("gain", "", m.Gain)
 	s.addNumbers("offset", "", m.Offset)
-	if m.ReadNoise != nil {
-		s.add("read-noise", numbers("", *m.ReadNoise))
-	}
+	s.addStated("read-noise", m.ReadNoise)
 	s.addNumbers("pedestal", "", m.Pedestal)
 	for _, penalty := range m.Penalties {
 		s.add("reg", penalty)
@@ -112,9 +124,7 @@ func (r *restoration) settings() settings {
 	s := r.overChannels(func(c *channel) settings { return c.settings() })
 	s = append(s, r.Optics.settings()...)
 	s.add("boundary", r.Boundary)
-	s.addNumbers("series", "", float64(r.Input.Series))
-	s.add("axes", r.Input.Axes)
-	s.addVoxel("voxel", r.Input.Voxel)
+	s.addInput(r.Input)
 	s.add("channel", r.Channels)
 	s.add("times", r.Times)
 	s.add("region", r.Region)
@@ -122,7 +132,7 @@ func (r *restoration) settings() settings {
 	s.add("step", r.Step)
 	s.add("metric", r.Metric)
 	s.add("line-search", r.LineSearch)
-	s.add("tol", numbers("", *r.Tolerance))
+	s.addStated("tol", r.Tolerance)
 	s.add("max-iter", strconv.Itoa(*r.MaxIterations))
 	s.add("precision", strconv.Itoa(r.Precision))
 	s.addShape("tile", r.Tile)
@@ -156,7 +166,7 @@ func (s settings) words() (words []string) {
 			one.value = "./" + one.value // or it would be read as a channel and its value
 		}
 		switch value := one.channel + one.value; {
-		case value == "true" && strings.HasPrefix(one.flag, "psf-"):
+		case one.isSwitch:
 			words = append(words, "--"+one.flag)
 		case strings.HasPrefix(value, "-"):
 			words = append(words, "--"+one.flag+"="+value)
@@ -165,6 +175,15 @@ func (s settings) words() (words []string) {
 		}
 	}
 	return words
+}
+
+// command returns the words that run a job with these settings.
+func (s settings) command(name string, spec job.Spec) []string {
+	input := cmp.Or(spec.Input.Path, "IN")
+	if strings.HasPrefix(input, "-") {
+		input = "./" + input
+	}
+	return append([]string{"proxtile", name, input, "-o", cmp.Or(spec.Output.Path, "OUT")}, s.words()...)
 }
 
 // recorded returns the settings as metadata. Paths are left out, so that the output's bytes do not

@@ -112,7 +112,11 @@ func (p PSF) flipped() PSF {
 // Widths returns the full width at half maximum along each axis through the peak, in pixels.
 // It is 0 for an axis of one pixel.
 func (p PSF) Widths() (widths [3]float64) {
-	return p.widthsAt(p.peak())
+	peak := p.peak()
+	if middle := rounded(p.core()); p.at(middle) == p.at(peak) {
+		peak = middle // of a flat top
+	}
+	return p.widthsAt(peak)
 }
 
 func (p PSF) widthsAt(peak [3]int) (widths [3]float64) {

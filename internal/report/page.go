@@ -44,7 +44,7 @@ var (
 	pageStyle string
 
 	pageTemplate = template.Must(template.New("page").Funcs(template.FuncMap{
-		"figure": Figure, "quote": Quote, "style": func() template.CSS { return template.CSS(pageStyle) },
+		"figure": Figure, "quote": quoteWord, "style": func() template.CSS { return template.CSS(pageStyle) },
 	}).Parse(pageText))
 )
 
@@ -61,9 +61,14 @@ var plainWord = regexp.MustCompile(`^[\pL\pN_@%+:,./-][\pL\pN_@%+=:,./-]*$`)
 func Quote(words []string) string {
 	quoted := make([]string, len(words))
 	for i, word := range words {
-		if quoted[i] = word; !plainWord.MatchString(word) {
-			quoted[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
-		}
+		quoted[i] = quoteWord(word)
 	}
 	return strings.Join(quoted, " ")
+}
+
+func quoteWord(word string) string {
+	if plainWord.MatchString(word) {
+		return word
+	}
+	return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
 }

@@ -83,6 +83,12 @@ type Picture struct {
 	Scale   Scale
 }
 
+// Spanned returns a picture whose colours span its own values.
+func Spanned(caption string, plane Plane, palette Palette) Picture {
+	low, high := Span(plane)
+	return Picture{caption, plane, Scale{Low: low, High: high, Palette: palette}}
+}
+
 // URI returns the picture as a PNG in a data URI.
 func (p Picture) URI() (template.URL, error) {
 	var encoded bytes.Buffer

@@ -22,9 +22,7 @@ type Plot struct {
 type Curve struct {
 	Name string
 	X, Y []float64
-	// Dots draws each point, and Ringed lists those to draw attention to.
-	Dots   bool
-	Ringed []int
+	Dots bool // draw each point
 }
 
 // Convergence plots how far F lay above its last value at each iteration.
@@ -60,7 +58,7 @@ type (
 	tick struct{ At, Label string }
 	line struct {
 		Name, Points string
-		Dots, Rings  [][2]string
+		Dots         [][2]string
 	}
 )
 
@@ -138,9 +136,6 @@ func (p Plot) Drawing() *drawing { //nolint:revive // exported for the template 
 			fmt.Fprintf(&points, "%s,%s ", at[0], at[1])
 			if curve.Dots {
 				drawn.Dots = append(drawn.Dots, at)
-			}
-			if slices.Contains(curve.Ringed, i) {
-				drawn.Rings = append(drawn.Rings, at)
 			}
 		}
 		drawn.Points = points.String()

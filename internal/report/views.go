@@ -65,17 +65,20 @@ func (v Views) Compare(ctx context.Context, suffix string) (all []Comparison, fo
 	return all, focus, err
 }
 
-func (v Views) compare(ctx context.Context, box partition.Box, along int) (view Comparison, err error) {
-	picture := func(caption string, read Volume) (p Picture) {
-		if err == nil {
-			p.Plane, err = Flatten(ctx, read, box, along, pictureEdge)
-			p.Caption, p.Plane.Stretch, p.Scale.Palette = caption, Stretch(v.Voxel, along), Grey
-			p.Scale.Low, p.Scale.High = Span(p.Plane)
-		}
-		return p
+func (v Views) compare(ctx context.Context, box partition.Box, along int) (Comparison, error) {
+	before, err := Flatten(ctx, v.Before, box, along, pictureEdge)
+	if err != nil {
+		return Comparison{}, err
 	}
-	view.Before, view.After = picture("Before", v.Before), picture("After", v.After)
-	return view, err
+	after, err := Flatten(ctx, v.After, box, along, pictureEdge)
+	before.Stretch, after.Stretch = Stretch(v.Voxel, along), Stretch(v.Voxel, along)
+	return Comparison{Before: Spanned("Before", before, Grey), After: Spanned("After", after, Grey)}, err
+}
+
+// Brightest returns a square of one plane in the brightest part of the data.
+func (v Views) Brightest(ctx context.Context, edge int) (partition.Box, error) {
+	centre, err := v.brightest(ctx)
+	return around(centre, [3]int{1, edge, edge}, partition.Box{Max: v.Shape}), err
 }
 
 // brightest returns a point in the brightest part of the data. It reads a few planes and one column.

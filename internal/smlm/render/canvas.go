@@ -2,17 +2,12 @@
 package render
 
 import (
-	"bufio"
 	"context"
-	"encoding/csv"
-	"errors"
-	"fmt"
-	"io"
 	"math"
-	"os"
-	"strconv"
 
 	"github.com/proxtile/proxtile/internal/smlm/fit"
+
+	"github.com/proxtile/proxtile/internal/smlm"
 )
 
 // A Field is the area to draw and the size of the picture's pixels, all in nm.
@@ -72,32 +67,6 @@ func (c *Canvas) Add(x, y, uncertainty float64) {
 
 // Table draws a table that this program wrote, a row at a time.
 func Table(ctx context.Context, path string, field Field) (*Canvas, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = file.Close() }() // it was only read
-	reader := csv.NewReader(bufio.NewReader(file))
-	reader.ReuseRecord, reader.FieldsPerRecord = true, 9
-	if _, err := reader.Read(); err != nil {
-		return nil, fmt.Errorf("reading %q: %w", path, err)
-	}
 	canvas := NewCanvas(field)
-	for ctx.Err() == nil {
-		record, err := reader.Read()
-		if errors.Is(err, io.EOF) {
-			return canvas, nil
-		}
-		var values [3]float64
-		for k, column := range [...]int{2, 3, 8} {
-			if err == nil {
-				values[k], err = strconv.ParseFloat(record[column], 64)
-			}
-		}
-		if err != nil {
-			return nil, fmt.Errorf("reading %q: %w", path, err)
-		}
-		canvas.Add(values[0], values[1], values[2])
-	}
-	return nil, ctx.Err()
+	return canvas, smlm.Scan(ctx, path, func(m smlm.Molecule) { canvas.Add(m.X, m.Y, m.Uncertainty) })
 }

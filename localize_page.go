@@ -1,0 +1,228 @@
+package proxtile
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"path/filepath"
+	"slices"
+	"strconv"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/proxtile/proxtile/internal/estimate"
+	"github.com/proxtile/proxtile/internal/report"
+	"github.com/proxtile/proxtile/internal/smlm"
+	"github.com/proxtile/proxtile/internal/smlm/render"
+	"github.com/proxtile/proxtile/internal/tune"
+	"github.com/proxtile/proxtile/partition"
+)
+
+const (
+	pageEdge      = 768
+	closeUpPixels = 16      // of the camera, on a side
+	meanFrames    = 256     // at most, in the picture of the input
+	keptMolecules = 1 << 17 // at most, in the histograms
+)
+
+// A tally is what the page needs of a table.
+type tally struct {
+	whole, closeUp         *render.Canvas
+	photons, uncertainties []float64
+	perFrame               []float64
+	middle                 []smlm.Molecule // those of the middle frame
+}
+
+func (l *localization) page(ctx context.Context, result Report) (report.Page, error) {
+	s := l.settings
+	mean, err := l.meanFrame(ctx)
+	if err != nil {
+		return report.Page{}, err
+	}
+	views := report.Views{Shape: [3]int{1, s.Stack.Height, s.Stack.Width}, Before: planeVolume(mean, s.Stack)}
+	closeUp, err := views.Brightest(ctx, closeUpPixels)
+	if err != nil {
+		return report.Page{}, err
+	}
+	found, err := l.tally(ctx, closeUp, result.Molecules)
+	if err != nil {
+		return report.Page{}, err
+	}
+	page := report.Page{
+		Title: filepath.Base(l.spec.Input.Path), Command: l.command(), Citations: report.Citations("cel0"),
+		Summary: fmt.Sprintf("%d frames of %d×%d pixels of %s nm · listed in %s", s.Stack.Frames, s.Stack.Height, s.Stack.Width, report.Figure(s.Pixel), filepath.Base(l.spec.Output.Path)),
+		Facts: []report.Fact{
+			{Name: "Molecules", Value: strconv.Itoa(result.Molecules)},
+			{Name: "In a frame", Value: report.Figure(float64(result.Molecules) / float64(s.Stack.Frames))},
+			{Name: "Median photons", Value: median(found.photons, "")},
+			{Name: "Median uncertainty", Value: median(found.uncertainties, " nm")},
+			timeFact(result),
+		},
+		Plots: found.plots(s.Stack),
+	}
+	for _, view := range []struct {
+		title  string
+		box    partition.Box
+		canvas *render.Canvas
+	}{{"Before and after", partition.Box{Max: views.Shape}, found.whole}, {"Detail", closeUp, found.closeUp}} {
+		before, err := report.Flatten(ctx, views.Before, view.box, 0, pageEdge)
+		if err != nil {
+			return page, err
+		}
+		size := view.box.Size()
+		page.Comparisons = append(page.Comparisons, report.Comparison{
+			Title: view.title, Note: fmt.Sprintf("%s by %s µm.", report.Figure(float64(size[2])*s.Pixel/1000), report.Figure(float64(size[1])*s.Pixel/1000)),
+			Before: report.Spanned("The mean frame", before, report.Grey), After: report.Spanned("Molecules in each pixel", canvasPlane(view.canvas), report.Ember),
+		})
+	}
+	page.Galleries, err = l.galleries(ctx, found.middle)
+	return page, err
+}
+
+func planeVolume(values []float64, stack smlm.Stack) report.Volume {
+	return estimate.Memory([3]int{1, stack.Height, stack.Width}, values)
+}
+
+func (l *localization) meanFrame(ctx context.Context) ([]float64, error) {
+	stack := l.settings.Stack
+	mean, frame := make([]float64, stack.Height*stack.Width), make([]float64, stack.Height*stack.Width)
+	count := min(stack.Frames, meanFrames)
+	for i := range count {
+		if err := l.readFrame(ctx, i*stack.Frames/count, frame); err != nil {
+			return nil, err
+		}
+		floats.AddScaled(mean, 1/float64(count), frame)
+	}
+	return mean, nil
+}
+
+func (l *localization) tally(ctx context.Context, closeUp partition.Box, molecules int) (tally, error) {
+	stack, pixel := l.settings.Stack, l.settings.Pixel
+	canvas := func(size [3]int, finest float64) *render.Canvas {
+		width, height := float64(size[2])*pixel, float64(size[1])*pixel
+		return render.NewCanvas(render.Field{Width: width, Height: height, Pixel: max(finest, max(width, height)/pageEdge)})
+	}
+	found := tally{whole: canvas([3]int{1, stack.Height, stack.Width}, pixel/8), closeUp: canvas(closeUp.Size(), pixel/12), perFrame: make([]float64, stack.Frames)}
+	row, stride := 0, molecules/keptMolecules+1
+	err := smlm.Scan(ctx, l.spec.Output.Path, func(m smlm.Molecule) {
+		found.whole.Add(m.X, m.Y, m.Uncertainty)
+		found.closeUp.Add(m.X-float64(closeUp.Min[2])*pixel, m.Y-float64(closeUp.Min[1])*pixel, m.Uncertainty)
+		frame := m.Frame - 1 - stack.First
+		found.perFrame[frame]++
+		if frame == stack.Frames/2 {
+			found.middle = append(found.middle, m)
+		}
+		if row++; row%stride == 0 {
+			found.photons, found.uncertainties = append(found.photons, m.Photons), append(found.uncertainties, m.Uncertainty)
+		}
+	})
+	slices.Sort(found.photons)
+	slices.Sort(found.uncertainties)
+	return found, err
+}
+
+func median(sorted []float64, unit string) string {
+	if len(sorted) == 0 {
+		return "none"
+	}
+	return report.Figure(tune.Round(sorted[len(sorted)/2], 3)) + unit
+}
+
+func canvasPlane(canvas *render.Canvas) report.Plane {
+	plane := report.Plane{Width: canvas.Columns, Height: canvas.Rows, Values: make([]float64, len(canvas.Values))}
+	for i, value := range canvas.Values {
+		plane.Values[i] = float64(value)
+	}
+	return plane
+}
+
+func (t tally) plots(stack smlm.Stack) []report.Plot {
+	var counts report.Curve
+	span := (stack.Frames + 499) / 500
+	for first := 0; first < stack.Frames; first += span {
+		frames := t.perFrame[first:min(first+span, stack.Frames)]
+		counts.X, counts.Y = append(counts.X, float64(stack.First+first+1)), append(counts.Y, floats.Sum(frames)/float64(len(frames)))
+	}
+	plots := []report.Plot{{Title: "Molecules over time", Note: "A steady fall is bleaching.", XLabel: "frame", YLabel: "molecules in a frame", Curves: []report.Curve{counts}}}
+	for _, of := range []struct {
+		title, note, unit string
+		sorted            []float64
+	}{
+		{"Brightness", "A second peak at twice the first is pairs that were taken for one.", "photons", t.photons},
+		{"Uncertainty", "The expected error of a position along one axis.", "nm", t.uncertainties},
+	} {
+		if len(of.sorted) > 0 {
+			histogram := report.Histogram(of.sorted, 0, 1.2*of.sorted[len(of.sorted)*99/100], 50)
+			plots = append(plots, report.Plot{Title: of.title, Note: of.note, XLabel: of.unit, YLabel: "molecules", Curves: []report.Curve{histogram}})
+		}
+	}
+	return plots
+}
+
+// galleries picture the middle frame with and without its molecules, and one molecule's spot.
+func (l *localization) galleries(ctx context.Context, molecules []smlm.Molecule) ([]report.Gallery, error) {
+	s := l.settings
+	frame := make([]float64, s.Stack.Height*s.Stack.Width)
+	if err := l.readFrame(ctx, s.Stack.Frames/2, frame); err != nil {
+		return nil, err
+	}
+	rest := report.Plane{Width: s.Stack.Width, Height: s.Stack.Height, Values: slices.Clone(frame)}
+	for _, m := range molecules {
+		addSpot(rest, m.X/s.Pixel, m.Y/s.Pixel, m.Sigma/s.Pixel, -m.Photons*s.Camera.Gain)
+	}
+	residual := report.Gallery{Title: "Residual", Note: fmt.Sprintf("Frame %d less its molecules should show only the background and noise.", s.Stack.First+s.Stack.Frames/2+1)}
+	for i, values := range [][]float64{frame, rest.Values} {
+		plane, err := report.Flatten(ctx, planeVolume(values, s.Stack), partition.Box{Max: [3]int{1, rest.Height, rest.Width}}, 0, pageEdge)
+		if err != nil {
+			return nil, err
+		}
+		residual.Pictures = append(residual.Pictures, report.Spanned([]string{"Frame", "Rest"}[i], plane, report.Grey))
+	}
+	edge := 2*int(math.Ceil(4*s.Sigma)) + 1
+	spot := report.Plane{Width: edge, Height: edge, Values: make([]float64, edge*edge)}
+	addSpot(spot, float64(edge)/2, float64(edge)/2, s.Sigma, 1)
+	return []report.Gallery{residual, {
+		Title: "PSF", Note: fmt.Sprintf("A Gaussian %s nm wide at half its height. The colours follow the square root.", report.Figure(s.Sigma*s.Pixel*smlm.FWHMPerSigma)),
+		Pictures: []report.Picture{{Caption: "share of the light", Plane: spot, Scale: report.Scale{High: slices.Max(spot.Values), Palette: report.Ember, Root: true}}},
+	}}, nil
+}
+
+// addSpot adds a Gaussian, integrated over the pixels, at a position in pixels from the plane's corner.
+func addSpot(plane report.Plane, x, y, sigma, light float64) {
+	share := func(pixel int, centre float64) float64 {
+		return (math.Erf((float64(pixel+1)-centre)/sigma/math.Sqrt2) - math.Erf((float64(pixel)-centre)/sigma/math.Sqrt2)) / 2
+	}
+	for row := max(int(y-5*sigma), 0); row < min(int(y+5*sigma)+1, plane.Height); row++ {
+		for column := max(int(x-5*sigma), 0); column < min(int(x+5*sigma)+1, plane.Width); column++ {
+			plane.Values[row*plane.Width+column] += light * share(row, y) * share(column, x)
+		}
+	}
+}
+
+// command repeats what was stated. What was learnt from the frames is learnt again, the same.
+func (l *localization) command() []string {
+	var s settings
+	s.addNumbers("pixel", "", l.settings.Pixel)
+	s.addNumbers("fwhm", "", l.FWHM)
+	s.addNumbers("gain", "", l.Gain)
+	s.addStated("offset", l.Offset)
+	s.addNumbers("read-noise", "", l.ReadNoise)
+	s.addNumbers("saturation", "", l.Saturation)
+	s.addInput(l.Input)
+	if l.Channel != nil {
+		s.add("channel", strconv.Itoa(*l.Channel))
+	}
+	if l.Frames != [2]int{} {
+		s.add("frames", fmt.Sprintf("%d-%d", cmp.Or(l.Frames[0], 1), l.settings.Stack.First+l.settings.Stack.Frames))
+	}
+	s.add("method", l.settings.Method)
+	s.addNumbers("eta", "", l.Eta)
+	s.addNumbers("upsample", "", float64(l.Upsample))
+	s.addSwitch("remove-background", l.RemoveBackground)
+	s.addStated("tol", l.Tolerance)
+	if l.MaxIterations != 0 {
+		s.add("max-iter", strconv.Itoa(l.MaxIterations))
+	}
+	return s.command("localize", l.spec)
+}
