@@ -59,6 +59,14 @@ func (c *Conn) Subscribe(subject string, deliver func(data []byte)) (cancel func
 // MaxPayload returns the size in bytes of the largest message.
 func (c *Conn) MaxPayload() int { return c.maxPayload }
 
+// ChangeServer moves to another of the cluster's servers, if there is one. It is for when nothing
+// answers: a server that is cut off from its peers still looks well to its own clients.
+func (c *Conn) ChangeServer() {
+	if c.conn.IsConnected() && len(c.conn.Servers()) > 1 {
+		_ = c.conn.ForceReconnect() // it fails only once the connection is closed
+	}
+}
+
 // NATS returns the connection underneath, for JetStream.
 func (c *Conn) NATS() *nats.Conn { return c.conn }
 

@@ -186,6 +186,22 @@ func TestThreeServersRouteAndOutliveOne(t *testing.T) {
 	log.checkNoSecrets(t, credentials)
 }
 
+func TestAConnectionCanLeaveAServerThatIsCutOff(t *testing.T) {
+	credentials := comm.NewCredentials()
+	a, b := start(t, comm.ServerOptions{Credentials: credentials, Listen: ":0"}), start(t, comm.ServerOptions{Credentials: credentials, Listen: ":0"})
+	conn, err := comm.Dial(t.Context(), comm.DialOptions{Servers: a.Address() + "," + b.Address(), Credentials: credentials, Wait: true})
+	check(t, err)
+	defer conn.Close()
+	node, err := wire.NewNode(conn, wire.Options{})
+	check(t, err)
+	defer node.Close()
+	if conn.NATS().ConnectedAddr() == b.Address() {
+		b = a
+	}
+	conn.ChangeServer()
+	roundTrip(t, node, join(t, b, "", nil), 10)
+}
+
 func TestASitesOwnServerCarriesSealedMessages(t *testing.T) {
 	site, err := server.NewServer(&server.Options{Host: "127.0.0.1", Port: server.RANDOM_PORT, NoSigs: true, Username: "lab", Password: "word", MaxPayload: 64 << 10})
 	check(t, err)

@@ -56,14 +56,13 @@ func Run(ctx context.Context, options Options) error {
 	if err != nil {
 		return err
 	}
+	var joined atomic.Bool
 	if options.HTTP != "" {
-		var joined atomic.Bool
 		server, err := web.Start(options.HTTP, credentials, joined.Load)
 		if err != nil {
 			return err
 		}
 		defer server.Close()
-		p.Joined = joined.Store
 	}
 	conn, err := comm.Dial(ctx, comm.DialOptions{Servers: options.Server, Credentials: credentials, Wait: true, Log: options.Log})
 	if err != nil {
@@ -73,6 +72,16 @@ func Run(ctx context.Context, options Options) error {
 		return err
 	}
 	defer conn.Close()
+	unanswered := 0
+	p.Joined = func(answered bool) {
+		const patience = 3 // heartbeats, which is longer than an election
+		joined.Store(answered)
+		if unanswered++; answered {
+			unanswered = 0
+		} else if unanswered%patience == 0 {
+			conn.ChangeServer()
+		}
+	}
 	hostname, _ := os.Hostname() // only for people to read
 	if p.Node, err = wire.NewNode(conn, wire.Options{Label: hostname}); err != nil {
 		return err

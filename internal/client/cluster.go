@@ -53,7 +53,8 @@ func Connect(ctx context.Context, server, creds string) (*Cluster, error) {
 
 // join takes a connection over.
 func join(conn *comm.Conn, label string, uploads *blob.Store) (*Cluster, error) {
-	node, err := wire.NewNode(conn, wire.Options{Label: label})
+	// Only the parts of a local run serve calls here, and that run may be paused for any time.
+	node, err := wire.NewNode(conn, wire.Options{Label: label, Patient: true})
 	if err != nil {
 		conn.Close()
 		return nil, err
@@ -79,11 +80,14 @@ func await[Q, R any](ctx context.Context, c *Cluster, method wire.Method[Q, R], 
 	}()
 	ticker := time.NewTicker(2 * time.Second)
 	defer ticker.Stop()
-	for {
+	for ticks := 1; ; ticks++ {
 		select {
 		case <-done:
 			return reply, err
 		case <-ticker.C:
+			if ticks%4 == 0 && c.conn != nil {
+				c.conn.ChangeServer()
+			}
 			if slow != nil {
 				slow()
 			}

@@ -99,7 +99,7 @@ func startSoak(t *testing.T, seed uint64) *soak {
 		s.coordinators, s.workers = append(s.coordinators, s.machines[2*i].process), append(s.workers, s.machines[2*i+1].process)
 	}
 	for _, method := range []string{"isfbem", "vmila", "fista"} {
-		s.problems = append(s.problems, newProblem(t, [3]int{1, 384, 384}, "--psf gaussian:3 --tile 96 --precision 64 --max-iter 400 --method "+method))
+		s.problems = append(s.problems, newProblem(t, [3]int{1, 192, 192}, "--psf gaussian:3 --tile 48 --precision 64 --max-iter 400 --method "+method))
 	}
 	s.connect()
 	s.awaitProgress()
@@ -124,12 +124,11 @@ func (s *soak) storm() (faults int) {
 	return faults
 }
 
-func (s *soak) strike() (cure func()) {
+// strike makes a fault and returns its cure, or nil if the machine it drew has a fault already.
+func (s *soak) strike() func() {
 	if s.random.IntN(15) == 0 && s.client.running() {
 		s.client.kill()
-		if _, err := os.Stat(s.client.output); err == nil {
-			s.client.command = append(s.client.command, "--overwrite")
-		}
+		s.client.command = append(s.client.command, "--overwrite") // it may have been all but done
 		s.client.start()
 		s.faults["client kills"]++
 		return func() {}
@@ -141,7 +140,8 @@ func (s *soak) strike() (cure func()) {
 	if !m.running() {
 		s.t.Fatalf("%s ended by itself", m.name)
 	}
-	name := ""
+	var name string
+	var cure func()
 	switch kind := s.random.IntN(6); {
 	case kind < 2:
 		m.kill()

@@ -126,6 +126,22 @@ func TestAHandlerEndsWhenItsCallerGivesUpOrFallsSilent(t *testing.T) {
 	})
 }
 
+func TestAPatientNodeWaitsOutAPausedCaller(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		network := simnet.New(1, simnet.Faults{})
+		port, server := network.Port(), must(NewNode(network.Port(), Options{Patient: true}))
+		defer server.Close()
+		serve(t, server, func(ctx context.Context, _ []byte) ([]byte, error) {
+			port.Cut(true)
+			time.AfterFunc(10*time.Minute, func() { port.Cut(false) })
+			return payload(2), ctx.Err()
+		})
+		if reply, err := echo.Call(t.Context(), join(t, port), "service", nil); err != nil || !bytes.Equal(reply, payload(2)) {
+			t.Errorf("got %d bytes, %v", len(reply), err)
+		}
+	})
+}
+
 func TestACallFollowsItsServiceToAnotherNode(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		network := simnet.New(1, simnet.Faults{})

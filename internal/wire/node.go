@@ -31,6 +31,8 @@ type Options struct {
 	Label string
 	// Delay holds back every message that the node sends, to imitate a longer network.
 	Delay time.Duration
+	// Patient keeps the calls of a silent caller for ever. It suits a node that ends with its callers.
+	Patient bool
 }
 
 // Counters say what a node has sent and received since it started.
@@ -88,7 +90,9 @@ func NewNode(transport Transport, options Options) (*Node, error) {
 		n.transport = line
 		n.tasks.Go(line.run)
 	}
-	n.tasks.Go(n.watchCallers)
+	if !options.Patient {
+		n.tasks.Go(n.watchCallers)
+	}
 	// Fetches have a subject of their own, so that serving them holds up nothing else.
 	for _, subject := range []string{nodeSubject(n.id), fetchSubject(n.id)} {
 		cancel, err := transport.Subscribe(subject, n.receive)

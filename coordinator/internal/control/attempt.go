@@ -155,6 +155,7 @@ func (l *leader) conclude(a *attempt, err error) {
 	case errors.Is(err, errWorkerLost):
 		e.ResumedFrom = e.kept()
 	case errors.Is(err, message.ErrNoSession) || errors.Is(err, wire.ErrAbandoned):
+		e.Recoveries++
 		e.ResumedFrom, e.notBefore = e.kept(), time.Now().Add(backOff(0))
 		l.tell(e, "a worker lost touch with the coordinator; its work is taken up %s", e.whence())
 	case errors.As(err, &damaged):

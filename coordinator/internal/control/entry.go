@@ -179,6 +179,9 @@ func (l *leader) discardOutput(e *entry) {
 				for _, a := range attempts {
 					<-a.ended
 				}
+				if l.durable(l.ctx) != nil { // until the job's end is in the ledger, the next leader may go on with it
+					return
+				}
 				ctx, cancel := context.WithTimeout(l.ctx, time.Minute)
 				defer cancel()
 				if _, err := message.Publish.Call(ctx, l.Node, m.ID, request); err != nil {

@@ -7,7 +7,6 @@ import (
 	"math"
 	"math/rand/v2"
 	"os"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -141,13 +140,10 @@ func (r *run) startClient() *process {
 	})
 }
 
-// excusable matches the errors that faults alone can cause. Any other, though a second try may hide
-// it, shows a message where it does not belong.
-var excusable = regexp.MustCompile("dropped this epoch|has been replaced|fell silent|context canceled|is closed")
-
+// observe also looks for errors that a second try would hide. No fault here may cause one.
 func (r *run) observe(status job.Status) {
 	for _, event := range status.Events {
-		if strings.Contains(event.Text, "cannot be used") || strings.Contains(event.Text, "trying again") && !excusable.MatchString(event.Text) {
+		if strings.Contains(event.Text, "cannot be used") || strings.Contains(event.Text, "trying again") {
 			r.complain.Do(func() { r.t.Errorf("the job met an error: %s", event.Text) })
 		}
 	}

@@ -47,7 +47,11 @@ func within[R any](ctx context.Context, s *service, epoch message.Epoch, call fu
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(session.ctx, cancel)()
-	return call(ctx, session)
+	reply, err := call(ctx, session)
+	if err != nil && session.ctx.Err() != nil {
+		return none, message.ErrNoSession
+	}
+	return reply, err
 }
 
 // inTurn is within for a call that has the session to itself.
