@@ -19,9 +19,10 @@ type Set[T Float] struct {
 	LpSlope           func(slope []T, u []T, y []T, p T, spread T)
 	LpTry             func(u []T, v []T, y []T, length T, p T, spread T) (value float64, remainder float64)
 	LpWeights         func(positive []T, curvature []T, u []T, y []T, exponent T, spread T)
-	PoissonSlope      func(slope []T, u []T, y []T, wall T) (outside float64)
-	PoissonTry        func(u []T, v []T, y []T, length T, wall T) (value float64, remainder float64)
-	PoissonWeights    func(positive []T, curvature []T, u []T, y []T, photon T)
+	PoissonSlope      func(slope []T, u []T, y []T, faint T, wall T) (outside float64)
+	PoissonTry        func(u []T, v []T, y []T, length T, faint T, wall T) (value float64, remainder float64)
+	PoissonWeights    func(positive []T, curvature []T, u []T, y []T, faint T, photon T)
+	PoissonMetric     func(metric []T, x []T, positive []T, curvature []T, u []T, y []T, faint T, photon T, low T, high T)
 	SignalSlope       func(slope []T, u []T, y []T, a T, c T, κ T) (outside float64)
 	SignalTry         func(u []T, v []T, y []T, length T, a T, c T, κ T, logUnit T) (value float64, remainder float64)
 	SignalWeights     func(positive []T, curvature []T, u []T, y []T, a T, c T, κ T)
@@ -111,6 +112,7 @@ func twins[T Float]() *Set[T] {
 	s.PoissonSlope = poissonSlope[T]
 	s.PoissonTry = poissonTry[T]
 	s.PoissonWeights = poissonWeights[T]
+	s.PoissonMetric = poissonMetric[T]
 	s.SignalSlope = signalSlope[T]
 	s.SignalTry = signalTry[T]
 	s.SignalWeights = signalWeights[T]

@@ -41,6 +41,7 @@ func setAVX2F32() *Set[float32] {
 	s.PoissonSlope = poissonSlopeAVX2F32
 	s.PoissonTry = poissonTryAVX2F32
 	s.PoissonWeights = poissonWeightsAVX2F32
+	s.PoissonMetric = poissonMetricAVX2F32
 	s.SignalSlope = signalSlopeAVX2F32
 	s.SignalTry = signalTryAVX2F32
 	s.SignalWeights = signalWeightsAVX2F32
@@ -195,13 +196,16 @@ func lpTryAVX2F32(uArg []float32, vArg []float32, yArg []float32, lengthArg floa
 func lpWeightsAVX2F32(positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32, exponentArg float32, spreadArg float32)
 
 //go:noescape
-func poissonSlopeAVX2F32(slopeArg []float32, uArg []float32, yArg []float32, wallArg float32) (outsideArg float64)
+func poissonSlopeAVX2F32(slopeArg []float32, uArg []float32, yArg []float32, faintArg float32, wallArg float32) (outsideArg float64)
 
 //go:noescape
-func poissonTryAVX2F32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32, wallArg float32) (valueArg float64, remainderArg float64)
+func poissonTryAVX2F32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32, faintArg float32, wallArg float32) (valueArg float64, remainderArg float64)
 
 //go:noescape
-func poissonWeightsAVX2F32(positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32, photonArg float32)
+func poissonWeightsAVX2F32(positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32, faintArg float32, photonArg float32)
+
+//go:noescape
+func poissonMetricAVX2F32(metricArg []float32, xArg []float32, positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32, faintArg float32, photonArg float32, lowArg float32, highArg float32)
 
 //go:noescape
 func signalSlopeAVX2F32(slopeArg []float32, uArg []float32, yArg []float32, aArg float32, cArg float32, κArg float32) (outsideArg float64)
@@ -386,6 +390,7 @@ func setAVX2F64() *Set[float64] {
 	s.PoissonSlope = poissonSlopeAVX2F64
 	s.PoissonTry = poissonTryAVX2F64
 	s.PoissonWeights = poissonWeightsAVX2F64
+	s.PoissonMetric = poissonMetricAVX2F64
 	s.SignalSlope = signalSlopeAVX2F64
 	s.SignalTry = signalTryAVX2F64
 	s.SignalWeights = signalWeightsAVX2F64
@@ -540,13 +545,16 @@ func lpTryAVX2F64(uArg []float64, vArg []float64, yArg []float64, lengthArg floa
 func lpWeightsAVX2F64(positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64, exponentArg float64, spreadArg float64)
 
 //go:noescape
-func poissonSlopeAVX2F64(slopeArg []float64, uArg []float64, yArg []float64, wallArg float64) (outsideArg float64)
+func poissonSlopeAVX2F64(slopeArg []float64, uArg []float64, yArg []float64, faintArg float64, wallArg float64) (outsideArg float64)
 
 //go:noescape
-func poissonTryAVX2F64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64, wallArg float64) (valueArg float64, remainderArg float64)
+func poissonTryAVX2F64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64, faintArg float64, wallArg float64) (valueArg float64, remainderArg float64)
 
 //go:noescape
-func poissonWeightsAVX2F64(positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64, photonArg float64)
+func poissonWeightsAVX2F64(positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64, faintArg float64, photonArg float64)
+
+//go:noescape
+func poissonMetricAVX2F64(metricArg []float64, xArg []float64, positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64, faintArg float64, photonArg float64, lowArg float64, highArg float64)
 
 //go:noescape
 func signalSlopeAVX2F64(slopeArg []float64, uArg []float64, yArg []float64, aArg float64, cArg float64, κArg float64) (outsideArg float64)
@@ -731,6 +739,7 @@ func setAVX512F32() *Set[float32] {
 	s.PoissonSlope = poissonSlopeAVX512F32
 	s.PoissonTry = poissonTryAVX512F32
 	s.PoissonWeights = poissonWeightsAVX512F32
+	s.PoissonMetric = poissonMetricAVX512F32
 	s.SignalSlope = signalSlopeAVX512F32
 	s.SignalTry = signalTryAVX512F32
 	s.SignalWeights = signalWeightsAVX512F32
@@ -885,13 +894,16 @@ func lpTryAVX512F32(uArg []float32, vArg []float32, yArg []float32, lengthArg fl
 func lpWeightsAVX512F32(positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32, exponentArg float32, spreadArg float32)
 
 //go:noescape
-func poissonSlopeAVX512F32(slopeArg []float32, uArg []float32, yArg []float32, wallArg float32) (outsideArg float64)
+func poissonSlopeAVX512F32(slopeArg []float32, uArg []float32, yArg []float32, faintArg float32, wallArg float32) (outsideArg float64)
 
 //go:noescape
-func poissonTryAVX512F32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32, wallArg float32) (valueArg float64, remainderArg float64)
+func poissonTryAVX512F32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32, faintArg float32, wallArg float32) (valueArg float64, remainderArg float64)
 
 //go:noescape
-func poissonWeightsAVX512F32(positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32, photonArg float32)
+func poissonWeightsAVX512F32(positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32, faintArg float32, photonArg float32)
+
+//go:noescape
+func poissonMetricAVX512F32(metricArg []float32, xArg []float32, positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32, faintArg float32, photonArg float32, lowArg float32, highArg float32)
 
 //go:noescape
 func signalSlopeAVX512F32(slopeArg []float32, uArg []float32, yArg []float32, aArg float32, cArg float32, κArg float32) (outsideArg float64)
@@ -1076,6 +1088,7 @@ func setAVX512F64() *Set[float64] {
 	s.PoissonSlope = poissonSlopeAVX512F64
 	s.PoissonTry = poissonTryAVX512F64
 	s.PoissonWeights = poissonWeightsAVX512F64
+	s.PoissonMetric = poissonMetricAVX512F64
 	s.SignalSlope = signalSlopeAVX512F64
 	s.SignalTry = signalTryAVX512F64
 	s.SignalWeights = signalWeightsAVX512F64
@@ -1230,13 +1243,16 @@ func lpTryAVX512F64(uArg []float64, vArg []float64, yArg []float64, lengthArg fl
 func lpWeightsAVX512F64(positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64, exponentArg float64, spreadArg float64)
 
 //go:noescape
-func poissonSlopeAVX512F64(slopeArg []float64, uArg []float64, yArg []float64, wallArg float64) (outsideArg float64)
+func poissonSlopeAVX512F64(slopeArg []float64, uArg []float64, yArg []float64, faintArg float64, wallArg float64) (outsideArg float64)
 
 //go:noescape
-func poissonTryAVX512F64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64, wallArg float64) (valueArg float64, remainderArg float64)
+func poissonTryAVX512F64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64, faintArg float64, wallArg float64) (valueArg float64, remainderArg float64)
 
 //go:noescape
-func poissonWeightsAVX512F64(positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64, photonArg float64)
+func poissonWeightsAVX512F64(positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64, faintArg float64, photonArg float64)
+
+//go:noescape
+func poissonMetricAVX512F64(metricArg []float64, xArg []float64, positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64, faintArg float64, photonArg float64, lowArg float64, highArg float64)
 
 //go:noescape
 func signalSlopeAVX512F64(slopeArg []float64, uArg []float64, yArg []float64, aArg float64, cArg float64, κArg float64) (outsideArg float64)

@@ -18,6 +18,7 @@ var rangedParameter = map[string]int{
 	"PoissonSlope":      0,
 	"PoissonTry":        0,
 	"PoissonWeights":    0,
+	"PoissonMetric":     0,
 	"SignalSlope":       0,
 	"SignalTry":         0,
 	"SignalWeights":     0,

@@ -1,33 +1,42 @@
 package kernel
 
-// Where y > 0, u counts as at least poissonFloor·y, since an FFT returns tiny negatives for zeros.
-// Where y = 0 the term is u, and wall·u² holds u back below 0, outside the term's domain.
-const poissonFloor = 1e-7
+// Rounding in the blur leaves u uncertain by about faint, and an FFT returns tiny negatives for zeros.
+// So below a floor the Poisson term goes on as its tangent. Where y is well above that floor, a step
+// that takes u below it has left the domain. Below 0, wall·u² holds u back.
+
+func poissonFloor[T Float](y, faint T) (floor T, bright bool) {
+	return max(1e-7*y, faint), y > 16*faint
+}
 
 //kernel:vector
-func poissonSlope[T Float](slope, u, y []T, wall T) (outside float64) {
+func poissonSlope[T Float](slope, u, y []T, faint, wall T) (outside float64) {
 	for i := range slope {
-		floor := poissonFloor * y[i]
+		floor, bright := poissonFloor(y[i], faint)
 		level := max(u[i], floor)
-		slope[i] = pick(y[i] > 0, (level-y[i])/level, pick(known(y[i]), 1+2*wall*min(u[i], 0), 0))
-		outside += float64(pick(y[i] > 0 && u[i] < floor, T(1), 0))
+		slope[i] = pick(known(y[i]), fma(2*wall, min(u[i], 0), (level-y[i])/level), 0)
+		outside += float64(pick(bright && u[i] < floor, T(1), 0))
 	}
 	return
 }
 
 //kernel:vector
-func poissonTry[T Float](u, v, y []T, length, wall T) (value, remainder float64) {
+func poissonTry[T Float](u, v, y []T, length, faint, wall T) (value, remainder float64) {
 	for i := range u {
-		floor, e := poissonFloor*y[i], length*v[i]
-		level, moved := max(u[i], floor), u[i]+e
-		ratio := max(moved, floor) / y[i]
-		rest := y[i] * logRemainder(max(max(e, floor-level)/level, poissonFloor-1))
-		rest = pick(moved < floor && u[i] > floor, infinity[T](), rest)
+		floor, bright := poissonFloor(y[i], faint)
+		e := length * v[i]
+		moved, level := u[i]+e, max(u[i], floor)
+		under, below, before := min(moved-floor, 0), min(moved, 0), min(u[i], 0)
+		steep := y[i] / floor
 
-		below, before := min(moved, 0), min(u[i], 0)
-		empty := y[i] == 0
-		value += float64(pick(y[i] > 0, y[i]*(ratio-1-log(ratio)), pick(empty, moved+wall*below*below, 0)))
-		remainder += float64(pick(y[i] > 0, rest, pick(empty, wall*((below-before)*(below-before)-2*before*max(moved, 0)), 0)))
+		ratio := max(moved, floor) / max(y[i], 1e-30)
+		size := pick(y[i] > 1e-30, max(y[i]*(ratio-1-log(ratio))+(1-steep)*under, below), moved)
+		value += float64(pick(known(y[i]), fma(wall*below, below, size), 0))
+
+		inverse := 1 / level
+		rise := max(e+min(u[i]-floor, 0), floor-level)
+		rest := y[i]*logRemainder(max(rise*inverse, 1e-7-1)) + (y[i]*inverse-steep)*under
+		rest = fma(wall, (below-before)*(below-before)-2*before*max(moved, 0), rest)
+		remainder += float64(pick(bright && moved < floor && u[i] > floor, infinity[T](), pick(known(y[i]), rest, 0)))
 	}
 	return
 }
@@ -35,10 +44,21 @@ func poissonTry[T Float](u, v, y []T, length, wall T) (value, remainder float64)
 // poissonWeights counts an empty pixel as a quarter of a photon, so that D stays positive.
 //
 //kernel:vector
-func poissonWeights[T Float](positive, curvature, u, y []T, photon T) {
+func poissonWeights[T Float](positive, curvature, u, y []T, faint, photon T) {
 	for i := range positive {
-		level := max(u[i], photon/4)
+		level := max(u[i], pick(y[i] > faint, faint, photon/4))
 		positive[i] = pick(known(y[i]), T(1), 0)
 		curvature[i] = pick(known(y[i]), max(y[i], min(level, photon/4))/(level*level), 0)
+	}
+}
+
+// poissonMetric is x/V like splitMetric. The curvature is about 1/u, so where u is small a lower bound
+// far above it would force a tiny α on the whole image; there the bound follows u.
+//
+//kernel:vector
+func poissonMetric[T Float](metric, x, positive, curvature, u, y []T, faint, photon, low, high T) {
+	for i := range metric {
+		size, least := abs(x[i]), min(low, max(u[i]/2, pick(y[i] > faint, faint, photon/4)))
+		metric[i] = clip(size/max(fma(curvature[i], size, abs(positive[i])), 1e-6), least, high)
 	}
 }

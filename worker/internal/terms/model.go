@@ -31,6 +31,8 @@ type Noise[T kernel.Float] struct {
 	Slope   func(slope, u, y []T) (outside float64)
 	Try     func(u, v, y []T, length T) (value, remainder float64)
 	Weights func(positive, curvature, u, y []T)
+	// Metric, if set, stands in for the kernel SplitMetric where the data and the unknowns share a grid.
+	Metric func(metric, x, positive, curvature, u, y []T, low, high T)
 	// Split names a short cut to the positive part of the gradient.
 	Split Split
 }
@@ -91,4 +93,6 @@ func New[T kernel.Float](set *kernel.Set[T], model solver.Model, setting Setting
 }
 
 // scaled returns the weight of a penalty that grows in proportion to x. It stays within float32.
-func (m *Model[T]) scaled(weight float64) float64 { return min(max(weight*m.Scale/m.Unit, 1e-15), 1e15) }
+func (m *Model[T]) scaled(weight float64) float64 {
+	return min(max(weight*m.Scale/m.Unit, 1e-15), 1e15)
+}

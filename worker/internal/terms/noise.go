@@ -14,12 +14,15 @@ func (m *Model[T]) gaussian([]float64) Noise[T] {
 func (m *Model[T]) poisson([]float64) Noise[T] {
 	// Data that are not counts may have less than one "photon" at their peak.
 	photon := min(1/m.photons(), max(m.Mean, 1e-6))
-	wall := T(1 / photon)
+	wall, faint := T(1/photon), T(min(2e-7, photon/100))
 	return Noise[T]{
 		Unit: m.photons(), Curvature: 1 / max(m.Mean, 1e-6), Split: Ones,
-		Slope:   func(slope, u, y []T) float64 { return m.set.PoissonSlope(slope, u, y, wall) },
-		Try:     func(u, v, y []T, length T) (float64, float64) { return m.set.PoissonTry(u, v, y, length, wall) },
-		Weights: func(positive, curvature, u, y []T) { m.set.PoissonWeights(positive, curvature, u, y, T(photon)) },
+		Slope:   func(slope, u, y []T) float64 { return m.set.PoissonSlope(slope, u, y, faint, wall) },
+		Try:     func(u, v, y []T, length T) (float64, float64) { return m.set.PoissonTry(u, v, y, length, faint, wall) },
+		Weights: func(positive, curvature, u, y []T) { m.set.PoissonWeights(positive, curvature, u, y, faint, T(photon)) },
+		Metric: func(metric, x, positive, curvature, u, y []T, low, high T) {
+			m.set.PoissonMetric(metric, x, positive, curvature, u, y, faint, T(photon), low, high)
+		},
 	}
 }
 

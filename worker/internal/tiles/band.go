@@ -78,7 +78,10 @@ func (b *band[T]) reset(norms []terms.Norm, arrays, passes int) {
 	}
 	b.stride = (b.width+15)&^15 + 2*rowMargin
 	ring := min(size[0]*size[1], passes*(b.back+b.ahead)+b.back+1)
-	b.samples = slices.Grow(b.samples[:0], ring*arrays*b.stride)[:ring*arrays*b.stride]
+	if cap(b.samples) < ring*arrays*b.stride {
+		b.samples = kernel.Aligned[T](ring * arrays * b.stride * 5 / 4)
+	}
+	b.samples = b.samples[:ring*arrays*b.stride]
 	for start := 0; start < len(b.samples); start += b.stride {
 		clear(b.samples[start : start+rowMargin])
 		clear(b.samples[start+rowMargin+b.width : start+b.stride])

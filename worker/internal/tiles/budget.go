@@ -56,9 +56,10 @@ func footprintOf(problem job.Problem) (footprint, error) {
 	halos := max(window*int64(4+2*duals), 2*blurWindow)
 	// A tile's own arrays, with room to read an input in float64 and for the Haar transform.
 	own := int64(tile.Len()) * (int64(arrays+2*count(len(model.Haars) > 0))*sample + 8)
+	blurring := blurConfig(problem)
 	return footprint{
 		perPixel:  int64(arrays) * sample,
-		perThread: own + (halos+bandSamples)*sample + blur.WorkspaceBytes(blurConfig(problem), int(sample)),
+		perThread: own + (halos+bandSamples)*sample + blur.WorkspaceBytes(blurring, int(sample)) + blur.OperatorBytes(blurring, int(sample)),
 	}, nil
 }
 

@@ -99,7 +99,11 @@ func (k *task[T]) finishMetric(linear *pass.Linearise) {
 			if uniform {
 				positive = k.ones
 			}
-			k.set.SplitMetric(scale[from:to], x[from:to], positive, penalty[from:to], low, high)
+			if k.model.Metric != nil && k.binArea() == 1 {
+				k.model.Metric(scale[from:to], x[from:to], positive, penalty[from:to], k.in(blurred)[from:to], k.in(data)[from:to], low, high)
+			} else {
+				k.set.SplitMetric(scale[from:to], x[from:to], positive, penalty[from:to], low, high)
+			}
 		})
 	}
 	k.drop(stiffness)

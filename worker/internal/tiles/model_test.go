@@ -9,6 +9,7 @@ import (
 	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/internal/naive"
 	"github.com/proxtile/proxtile/internal/pass"
+	"github.com/proxtile/proxtile/solver"
 	"github.com/proxtile/proxtile/worker/internal/kernel"
 )
 
@@ -206,6 +207,23 @@ func TestTheBackgroundIsFound(t *testing.T) {
 	for _, c.Background = range []float64{got.Background - 3, got.Background + 3} {
 		if other := solve(t, c).Objective; other < got.Objective {
 			t.Errorf("a background of %v gives F = %v, below %v", c.Background, other, got.Objective)
+		}
+	}
+}
+
+// With no background, the curvature of the Poisson term spans as many decades as the data.
+func TestPoissonDataOfAnyRangeConvergeQuickly(t *testing.T) {
+	for name, sample := range map[string]func(float64) float64{"exact tails": math.Abs, "counts": math.Round} {
+		c := naive.Recipe{Shape: [3]int{1, 32, 32}, PSF: [3]int{1, 5, 5}, Model: "poisson tv:0.001"}.Make()
+		for i := range c.Layers[job.Data] {
+			y, x := float64(i/32-16), float64(i%32-16)
+			c.Layers[job.Data][i] = sample(6e4*math.Exp(-(x*x+y*y)/10) + 3*math.Exp(-(x+12)*(x+12)-(y+12)*(y+12)))
+		}
+		c.Options.MaxIterations = 300
+		got := solve(t, c)
+		c.Options, c.Precision = solver.Options{Method: "vmila", MaxIterations: 3000}, 64
+		if miss := relative(got.Objective, solve(t, c).Objective); !(miss < 1e-3) {
+			t.Errorf("%s: F is %.1e above the optimum after %d iterations (%s)", name, miss, got.Iteration, got.StopReason)
 		}
 	}
 }

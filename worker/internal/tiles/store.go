@@ -77,7 +77,7 @@ func (s *store[T]) take(length int) []T {
 	s.made++
 	skew := s.made * 5 % 16 * 64
 	s.mutex.Unlock()
-	return make([]T, skew+length)[skew:]
+	return kernel.Aligned[T](skew + length)[skew:]
 }
 
 func (s *store[T]) release(b block[T]) {

@@ -43,7 +43,7 @@ func (e *engine[T]) newTask() *task[T] {
 	k := &task[T]{engine: e, loaded: make([][]T, fields), dirty: make([]bool, fields), views: make([]view[T], fields)}
 	width := max(chunk, maxWindow, e.grids[fine].Tile[2])
 	for i := range k.scratch {
-		k.scratch[i] = make([]T, width)
+		k.scratch[i] = kernel.Aligned[T](width)
 	}
 	k.ones = slices.Repeat([]T{1}, width)
 	k.band.zeros = make([]T, maxWindow+2*rowMargin)
