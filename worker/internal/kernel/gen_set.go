@@ -59,6 +59,7 @@ type Set[T Float] struct {
 	KnownRow          func(dst []T, y []T, factor T, shift T)
 	DotRows           func(a []T, b []T) (sum float64)
 	HaarPair          func(a []T, b []T)
+	PlainSecant       func(w []T, last []T, r []T, s []T) (ss float64, sw float64, ww float64)
 	Advance           func(x []T, d []T, length T, low T, high T)
 	AdvanceAndRecord  func(x []T, step []T, d []T, length T, carry T, low T, high T)
 	SplitMetric       func(metric []T, x []T, positive []T, curvature []T, low T, high T)
@@ -149,6 +150,7 @@ func twins[T Float]() *Set[T] {
 	s.KnownRow = knownRow[T]
 	s.DotRows = dotRows[T]
 	s.HaarPair = haarPair[T]
+	s.PlainSecant = plainSecant[T]
 	s.Advance = advance[T]
 	s.AdvanceAndRecord = advanceAndRecord[T]
 	s.SplitMetric = splitMetric[T]

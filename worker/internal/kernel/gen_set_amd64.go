@@ -78,6 +78,7 @@ func setAVX2F32() *Set[float32] {
 	s.KnownRow = knownRowAVX2F32
 	s.DotRows = dotRowsAVX2F32
 	s.HaarPair = haarPairAVX2F32
+	s.PlainSecant = plainSecantAVX2F32
 	s.Advance = advanceAVX2F32
 	s.AdvanceAndRecord = advanceAndRecordAVX2F32
 	s.SplitMetric = splitMetricAVX2F32
@@ -316,6 +317,9 @@ func dotRowsAVX2F32(aArg []float32, bArg []float32) (sumArg float64)
 func haarPairAVX2F32(aArg []float32, bArg []float32)
 
 //go:noescape
+func plainSecantAVX2F32(wArg []float32, lastArg []float32, rArg []float32, sArg []float32) (ssArg float64, swArg float64, wwArg float64)
+
+//go:noescape
 func advanceAVX2F32(xArg []float32, dArg []float32, lengthArg float32, lowArg float32, highArg float32)
 
 //go:noescape
@@ -427,6 +431,7 @@ func setAVX2F64() *Set[float64] {
 	s.KnownRow = knownRowAVX2F64
 	s.DotRows = dotRowsAVX2F64
 	s.HaarPair = haarPairAVX2F64
+	s.PlainSecant = plainSecantAVX2F64
 	s.Advance = advanceAVX2F64
 	s.AdvanceAndRecord = advanceAndRecordAVX2F64
 	s.SplitMetric = splitMetricAVX2F64
@@ -665,6 +670,9 @@ func dotRowsAVX2F64(aArg []float64, bArg []float64) (sumArg float64)
 func haarPairAVX2F64(aArg []float64, bArg []float64)
 
 //go:noescape
+func plainSecantAVX2F64(wArg []float64, lastArg []float64, rArg []float64, sArg []float64) (ssArg float64, swArg float64, wwArg float64)
+
+//go:noescape
 func advanceAVX2F64(xArg []float64, dArg []float64, lengthArg float64, lowArg float64, highArg float64)
 
 //go:noescape
@@ -776,6 +784,7 @@ func setAVX512F32() *Set[float32] {
 	s.KnownRow = knownRowAVX512F32
 	s.DotRows = dotRowsAVX512F32
 	s.HaarPair = haarPairAVX512F32
+	s.PlainSecant = plainSecantAVX512F32
 	s.Advance = advanceAVX512F32
 	s.AdvanceAndRecord = advanceAndRecordAVX512F32
 	s.SplitMetric = splitMetricAVX512F32
@@ -1014,6 +1023,9 @@ func dotRowsAVX512F32(aArg []float32, bArg []float32) (sumArg float64)
 func haarPairAVX512F32(aArg []float32, bArg []float32)
 
 //go:noescape
+func plainSecantAVX512F32(wArg []float32, lastArg []float32, rArg []float32, sArg []float32) (ssArg float64, swArg float64, wwArg float64)
+
+//go:noescape
 func advanceAVX512F32(xArg []float32, dArg []float32, lengthArg float32, lowArg float32, highArg float32)
 
 //go:noescape
@@ -1125,6 +1137,7 @@ func setAVX512F64() *Set[float64] {
 	s.KnownRow = knownRowAVX512F64
 	s.DotRows = dotRowsAVX512F64
 	s.HaarPair = haarPairAVX512F64
+	s.PlainSecant = plainSecantAVX512F64
 	s.Advance = advanceAVX512F64
 	s.AdvanceAndRecord = advanceAndRecordAVX512F64
 	s.SplitMetric = splitMetricAVX512F64
@@ -1361,6 +1374,9 @@ func dotRowsAVX512F64(aArg []float64, bArg []float64) (sumArg float64)
 
 //go:noescape
 func haarPairAVX512F64(aArg []float64, bArg []float64)
+
+//go:noescape
+func plainSecantAVX512F64(wArg []float64, lastArg []float64, rArg []float64, sArg []float64) (ssArg float64, swArg float64, wwArg float64)
 
 //go:noescape
 func advanceAVX512F64(xArg []float64, dArg []float64, lengthArg float64, lowArg float64, highArg float64)

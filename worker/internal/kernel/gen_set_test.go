@@ -55,6 +55,7 @@ var rangedParameter = map[string]int{
 	"KnownRow":          0,
 	"DotRows":           0,
 	"HaarPair":          0,
+	"PlainSecant":       0,
 	"Advance":           0,
 	"AdvanceAndRecord":  0,
 	"SplitMetric":       0,

@@ -49,7 +49,7 @@ const (
 
 // A Pointwise penalty is a sum over single pixels.
 type Pointwise[T kernel.Float] struct {
-	Value func(x, d []T, length T) float64 // at x + λd
+	Value func(x, d []T, length T) float64 // at x + λd; a pixel at 0 adds nothing
 	// Threshold adds the weights of |x| in the penalty's tangent at x, and Tilt those of x.
 	Threshold, Tilt func(dst, x []T)
 }

@@ -30,6 +30,7 @@ func (e *engine[T]) scheduleAccept(accept *pass.Accept) {
 
 // dropStep frees what served only to find the last step.
 func (k *task[T]) dropStep() {
+	k.t.hasLit = false
 	k.drop(direction, blurredDir, gradient, metric)
 	k.drop(k.extra.momentum...)
 }

@@ -105,6 +105,9 @@ type tile[T kernel.Float] struct {
 	sums pass.Sums
 	// The penalties of g at x + d, and their change from x.
 	price, priceChange float64
+	// With hasLit, x and d are 0 outside these runs. That lasts from a prox to the end of its step.
+	lit    []litRun
+	hasLit bool
 }
 
 func newTile[T kernel.Float](number int, grids [2]partition.Grid, fields int) *tile[T] {

@@ -16,7 +16,8 @@ func (e *engine[T]) schedulePenalties(lengths []float64) {
 		for i, length := range lengths {
 			value, change := k.priceThresholds(T(length))
 			for _, penalty := range e.model.Concave {
-				value += penalty.Value(k.in(image), k.in(direction), T(length))
+				x, d := k.in(image), k.in(direction)
+				k.eachLit(len(x), func(from, to int) { value += penalty.Value(x[from:to], d[from:to], T(length)) })
 			}
 			for _, haar := range e.model.Haars {
 				haarValue, haarChange := k.priceHaar(haar, T(length))
@@ -34,7 +35,7 @@ func (k *task[T]) priceThresholds(length T) (value, change float64) {
 		return 0, 0
 	}
 	x, d, thresholdOf := k.in(image), k.in(direction), k.thresholdRows(rowA)
-	chunks(len(x), func(from, to int) {
+	k.eachLit(len(x), func(from, to int) {
 		size, growth := k.set.AbsChange(x[from:to], d[from:to], thresholdOf(from, to), length)
 		value, change = value+k.model.L1*size, change+growth
 	})

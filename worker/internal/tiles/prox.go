@@ -27,7 +27,7 @@ func (e *engine[T]) scheduleProx(prox *pass.Prox) {
 	e.priced = !prox.Free && len(model.Smooth) == 0 && len(model.Concave) == 0 && !slices.ContainsFunc(model.Norms, isLog)
 	e.then(func(k *task[T]) {
 		k.drop(blurredDir)
-		k.t.price, k.t.priceChange = 0, 0
+		k.t.price, k.t.priceChange, k.t.hasLit = 0, 0, false
 	})
 	switch {
 	case prox.Free:
@@ -113,6 +113,7 @@ func (k *task[T]) closedForm(prox *pass.Prox, counts bool) {
 	x, g, d := k.in(image), k.in(gradient), k.out(direction)
 	shifts, scaleOf, thresholdOf := k.shifts(prox), k.metricRows(), k.thresholdRows(rowC)
 	reach := T(prox.Alpha * k.dualReach())
+	k.t.lit, k.t.hasLit = k.t.lit[:0], k.sparse()
 	chunks(len(x), func(from, to int) {
 		z, s, scale := k.row(rowA, to-from), k.row(rowB, to-from), scaleOf(from, to)
 		k.set.Aim(z, s, x[from:to], g[from:to], scale, T(prox.Alpha))
@@ -120,7 +121,15 @@ func (k *task[T]) closedForm(prox *pass.Prox, counts bool) {
 			k.addShift(prox, f, z, s, k.in(f)[from:to])
 		}
 		k.set.Shrink(z, z, s, k.store.zeros, thresholdOf(from, to), k.model.Low, k.model.High)
-		k.settle(d[from:to], z, x[from:to], g[from:to], scale, reach, counts)
+		if !k.t.hasLit {
+			k.settle(d[from:to], z, x[from:to], g[from:to], scale, reach, counts)
+			return
+		}
+		clear(d[from:to])
+		for _, run := range k.noteLit(from, x[from:to], z) {
+			a, b := run.from, run.to
+			k.settle(d[a:b], z[a-from:b-from], x[a:b], g[a:b], scale[a-from:b-from], reach, counts)
+		}
 	})
 }
 

@@ -23,7 +23,13 @@ func (k *task[T]) secants() {
 		if changes != nil {
 			w = changes[from:to]
 		}
-		sDDs, sDw, sXw, wXXw, switched := k.set.Secant(w, last[from:to], r, s[from:to], scale)
+		var sDDs, sDw, sXw, wXXw, switched float64
+		if needs.Metric == pass.Identity && !needs.Reduce {
+			sDDs, sDw, wXXw = k.set.PlainSecant(w, last[from:to], r, s[from:to])
+			sXw = sDw
+		} else {
+			sDDs, sDw, sXw, wXXw, switched = k.set.Secant(w, last[from:to], r, s[from:to], scale)
+		}
 		sums[pass.SDDS] += sDDs
 		sums[pass.SDW] += sDw
 		sums[pass.SXW] += sXw
