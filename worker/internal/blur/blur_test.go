@@ -166,10 +166,10 @@ func dot(a, b []float64) (sum float64) {
 func TestEveryPathMatchesTheDefinition(t *testing.T) {
 	for _, path := range []string{identityPath, separablePath, directPath, fftPath} {
 		t.Run(path, func(t *testing.T) {
-			for seed := range uint64(240) {
+			for seed := uint64(0); seed < 12 || seed < 240 && !testing.Short(); seed++ {
 				random := rand.New(rand.NewPCG(seed, 7))
 				c := randomConfig(random, path)
-				name := kernel.Available()[random.IntN(len(kernel.Available()))]
+				name := kernel.Available()[int(seed/2)%len(kernel.Available())]
 				t.Run(fmt.Sprint(seed), func(t *testing.T) {
 					t.Logf("%s: image %v, tile %v, PSF %v, %s, bin %d", name, c.Shape, c.Tile, c.PSFShape, c.Boundary, c.Bin)
 					if seed%2 == 0 {
@@ -247,6 +247,9 @@ func TestPathFollowsThePSF(t *testing.T) {
 }
 
 func TestMemoryIsAsPromised(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under an emulator")
+	}
 	random := rand.New(rand.NewPCG(1, 1))
 	for _, shape := range [][3]int{{1, 1, 1}, {1, 3, 4}, {5, 9, 9}, {1, 30, 31}, {7, 12, 15}} {
 		c := Config{Shape: [3]int{20, 150, 300}, Tile: [3]int{10, 100, 200}, PSFShape: shape, Boundary: reflect}
@@ -287,5 +290,24 @@ func TestBadConfigIsRefused(t *testing.T) {
 		if _, err := New(set, c); !errors.Is(err, fault.ErrInput) {
 			t.Errorf("%s: got %v", name, err)
 		}
+	}
+}
+
+func TestDefaultTileSharesOutTheWork(t *testing.T) {
+	for _, c := range []struct{ shape, psf [3]int }{
+		{[3]int{1, 2048, 2048}, [3]int{1, 13, 13}},
+		{[3]int{1, 4001, 3001}, [3]int{1, 255, 255}},
+		{[3]int{1, 100_000, 100_000}, [3]int{1, 1, 1}},
+		{[3]int{64, 512, 512}, [3]int{31, 63, 63}},
+		{[3]int{2000, 2000, 2000}, [3]int{31, 31, 31}},
+	} {
+		tile := DefaultTile(c.shape, c.psf)
+		padded := partition.Box{Max: tile}.Grow([3]int{c.psf[0] / 2, c.psf[1] / 2, c.psf[2] / 2}).Len()
+		if tiles := (partition.Grid{Shape: c.shape, Tile: tile}).Len(); tiles < 4 || tile[2] < 256 || padded > 3*volume(tile) || padded > 1<<25 {
+			t.Errorf("image %v, PSF %v: %d tiles of %v", c.shape, c.psf, tiles, tile)
+		}
+	}
+	if tile := DefaultTile([3]int{1, 7, 30}, [3]int{1, 63, 63}); tile != [3]int{1, 7, 30} {
+		t.Errorf("a tiny image is cut into %v", tile)
 	}
 }

@@ -37,10 +37,12 @@ func cuts(length, multiple int) (sides []int) {
 // tileCost is the time of an iteration in arbitrary units.
 func tileCost(shape, psfShape, tile [3]int) float64 {
 	const (
-		cachedPixels = 1 << 17
-		rowOverhead  = 40   // in pixels
-		tileOverhead = 4000 // in pixels
-		dualHalo     = 4    // the other passes' halo, both sides together
+		cachedPixels    = 1 << 17
+		cachedRow       = 512
+		modestWorkspace = 1 << 24 // in pixels
+		rowOverhead     = 40      // in pixels
+		tileOverhead    = 4000    // in pixels
+		dualHalo        = 4       // the other passes' halo, both sides together
 	)
 	tiles, pixels, blurred, stepped := 1.0, 1.0, 1.0, 1.0
 	for axis, side := range tile {
@@ -59,7 +61,9 @@ func tileCost(shape, psfShape, tile [3]int) float64 {
 		blurred *= float64(side) + halo
 	}
 	work := (blurred+2*stepped)*(1+rowOverhead/float64(tile[2])) + 3*tileOverhead
-	spill := 1 + 0.04*math.Log2(max(pixels/cachedPixels, 1))
+	spill := 1 + 0.05*math.Log2(max(pixels/cachedPixels, 1))
+	spill *= 1 + 0.06*math.Log2(max(float64(tile[2])/cachedRow, 1))
+	spill *= math.Pow(max(blurred/modestWorkspace, 1), 0.6)
 	// Tiles are shared out in rounds. Two threads are the common case, and more should be possible.
 	idle := 0.3*roundsOf(tiles, 2) + 0.06*roundsOf(tiles, 4) + 0.02*roundsOf(tiles, 8)
 	return work * spill * (0.62*tiles + idle)

@@ -7,7 +7,7 @@ import "math"
 var passCosts = []struct {
 	radix  int
 	cycles float64
-}{{12, 5.6}, {10, 5.2}, {9, 5.0}, {8, 4.4}, {7, 4.6}, {6, 3.6}, {5, 3.5}, {4, 2.9}, {3, 2.7}, {2, 2.5}}
+}{{12, 5.4}, {10, 6.0}, {9, 6.2}, {8, 4.6}, {7, 6.2}, {6, 4.3}, {5, 5.1}, {4, 3.7}, {3, 4.0}, {2, 3.3}}
 
 // factor returns the cheapest radices whose product is n, and their cost, which is infinite if n
 // has a prime factor above 7.
@@ -31,7 +31,7 @@ func factorFrom(n, first int) (radices []int, cycles float64) {
 }
 
 // otherCycles stands for the work that grows with an axis's length but lies on the other axes.
-const otherCycles = 25
+const otherCycles = 30
 
 // length returns the cheapest transform length that is at least n.
 func length(n int) (best int) {

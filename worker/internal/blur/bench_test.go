@@ -1,0 +1,71 @@
+package blur
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"testing"
+
+	"github.com/proxtile/proxtile/partition"
+	"github.com/proxtile/proxtile/worker/internal/kernel"
+)
+
+// wholeImage returns a function that applies the blur and then its adjoint to every tile.
+func wholeImage(op *Operator[float32]) func() {
+	fine, coarse := partition.Box{Max: op.Shape}, partition.Box{Max: coarseShape(op.Config)}
+	image, blurred, back := convert[float32](randomValues(rand.New(rand.NewPCG(1, 1)), fine.Len())), make([]float32, coarse.Len()), make([]float32, fine.Len())
+	ws, grid := op.NewWorkspace(), partition.Grid{Shape: op.Shape, Tile: op.Tile}
+	coarseGrid := partition.Grid{Shape: coarse.Max, Tile: [3]int{op.Tile[0], op.Tile[1] / op.Bin, op.Tile[2] / op.Bin}}
+	return func() {
+		for tile := range grid.Len() {
+			out := coarseGrid.Owned(tile)
+			op.Forward(ws, out,
+				func(z, y, x0 int, dst []float32) { copy(dst, image[fine.Index(z, y, x0):]) },
+				func(z, y int, row []float32) { copy(blurred[coarse.Index(z, y, out.Min[2]):], row) })
+		}
+		for tile := range grid.Len() {
+			out := grid.Owned(tile)
+			op.Adjoint(ws, out,
+				func(z, y, x0 int, dst []float32) { copy(dst, blurred[coarse.Index(z, y, x0):]) },
+				func(z, y int, row []float32) { copy(back[fine.Index(z, y, out.Min[2]):], row) })
+		}
+	}
+}
+
+// benchmark reports the time a pixel of one application, in float32 on one core with default tiles.
+func benchmark(b *testing.B, kernels, path string, c Config) {
+	c.Tile, c.Boundary = DefaultTile(c.Shape, c.PSFShape), reflect
+	apply := wholeImage(operatorOn[float32](b, kernels, path, c))
+	apply()
+	for b.Loop() {
+		apply()
+	}
+	b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(2*b.N*volume(c.Shape)), "ns/pixel")
+}
+
+func BenchmarkSeparable(b *testing.B) {
+	shape := [3]int{1, 13, 13}
+	for _, name := range kernel.Available() {
+		b.Run(name, func(b *testing.B) {
+			benchmark(b, name, separablePath, Config{Shape: [3]int{1, 1024, 1024}, PSFShape: shape, PSF: gaussian(shape)})
+		})
+	}
+}
+
+func BenchmarkBinned(b *testing.B) {
+	shape := [3]int{1, 33, 33}
+	benchmark(b, "", separablePath, Config{Shape: [3]int{1, 256, 256}, PSFShape: shape, PSF: gaussian(shape), Bin: 4})
+}
+
+// BenchmarkFFTConvolution takes PSFs with no symmetry, which cost the most.
+func BenchmarkFFTConvolution(b *testing.B) {
+	for _, c := range []Config{
+		{Shape: [3]int{1, 512, 512}, PSFShape: [3]int{1, 31, 31}},
+		{Shape: [3]int{1, 2048, 2048}, PSFShape: [3]int{1, 31, 31}},
+		{Shape: [3]int{64, 512, 512}, PSFShape: [3]int{31, 63, 63}},
+	} {
+		b.Run(fmt.Sprintf("%dx%dx%d", c.Shape[0], c.Shape[1], c.Shape[2]), func(b *testing.B) {
+			c.PSF = randomValues(rand.New(rand.NewPCG(1, 1)), volume(c.PSFShape))
+			benchmark(b, "", fftPath, c)
+		})
+	}
+}
