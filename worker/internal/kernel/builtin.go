@@ -65,10 +65,13 @@ func log1p[T Float](t T) T {
 // logRemainder is t - log1p(t), accurate near 0.
 func logRemainder[T Float](t T) T {
 	x := float64(t)
-	if math.Abs(x) < 0.25 {
+	switch {
+	case math.Abs(x) < 0.25:
 		return T(reducedRemainder(x))
+	case x <= -1 || math.IsInf(x, 1):
+		return infinity[T]()
 	}
-	return T(x - log1p(x))
+	return T(x - math.Log1p(x))
 }
 
 // exp is 0 below -expLimit and +Inf above expLimit, so it is never denormal.

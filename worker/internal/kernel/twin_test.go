@@ -101,27 +101,30 @@ func TestKernelsMatchTheirTwins(t *testing.T) {
 	t.Run("float64", matchTwins[float64])
 }
 
-// eachKernel visits every kernel of every vector set with its twin and the parameter it ranges over.
-func eachKernel[T Float](t *testing.T, visit func(t *testing.T, kernel, twin reflect.Value, ranged int)) {
-	twin := reflect.ValueOf(*twins[T]())
+// eachKernel visits every kernel of every vector set.
+func eachKernel[T Float](t *testing.T, visit func(t *testing.T, field string, kernel reflect.Value)) {
 	for _, name := range vectorNames() {
 		set, err := For[T](name)
 		if err != nil {
 			t.Fatal(err)
 		}
 		for field, kernel := range reflect.ValueOf(*set).Fields() {
-			if ranged, ok := rangedParameter[field.Name]; ok {
-				t.Run(name+"/"+field.Name, func(t *testing.T) { visit(t, kernel, twin.FieldByIndex(field.Index), ranged) })
+			if _, ok := rangedParameter[field.Name]; ok {
+				t.Run(name+"/"+field.Name, func(t *testing.T) { visit(t, field.Name, kernel) })
 			}
 		}
 	}
 }
 
 func matchTwins[T Float](t *testing.T) {
-	eachKernel[T](t, func(t *testing.T, kernel, twin reflect.Value, ranged int) {
+	eachKernel[T](t, func(t *testing.T, field string, kernel reflect.Value) {
+		twin, ranged := reflect.ValueOf(*twins[T]()).FieldByName(field), rangedParameter[field]
 		random := rand.New(rand.NewPCG(1, 2))
 		for round := range 2 * 50 {
 			length := round / 2
+			if testing.Short() && length%11 != 0 && length != 16 {
+				continue
+			}
 			c := newTrial[T](random, kernel.Type(), length, round%2 == 1)
 			arrays, results := c.run(kernel, ranged, 0, length, round/2)
 			for i, array := range arrays {

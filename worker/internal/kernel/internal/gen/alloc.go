@@ -1,7 +1,6 @@
 package main
 
 import (
-	"maps"
 	"math"
 	"slices"
 )
@@ -18,6 +17,7 @@ type allocator struct {
 	held    map[int]*node
 	where   map[*node]int
 	locked  map[int]bool
+	pinned  [maskBase + 8]bool
 	spilled map[*node]int
 	vacant  []int          // stack slots to use again
 	inPlace map[*node]bool // loads whose memory still holds their value
@@ -30,6 +30,9 @@ func (f *function) run(code []*node) int {
 	a := &allocator{
 		function: f, uses: map[*node][]int{}, held: map[int]*node{}, where: map[*node]int{},
 		spilled: map[*node]int{}, inPlace: map[*node]bool{},
+	}
+	for _, r := range f.pins {
+		a.pinned[r] = true
 	}
 	for i, n := range code {
 		for _, arg := range n.operands() {
@@ -133,7 +136,7 @@ func (a *allocator) inRegister(n *node) (int, bool) {
 func (a *allocator) claim(n *node) int {
 	best, furthest := -1, -1
 	for _, r := range a.isa.registers(n.mask) {
-		if a.locked[r] || slices.Contains(slices.Collect(maps.Values(a.pins)), r) {
+		if a.locked[r] || a.pinned[r] {
 			continue
 		}
 		if a.held[r] == nil {

@@ -58,11 +58,14 @@ func timesI(x complexTerm) complexTerm { return complexTerm{x.im.times(-1), x.re
 // turn returns the sine and cosine of -2π·k/n. It sums their series in high precision, because the
 // last bit of math.Sincos differs between processors and the generated text must not.
 func turn(k, n int) (sin, cos float64) {
+	if k%n == 0 {
+		return 0, 1
+	}
 	number := func(v int) *big.Float { return new(big.Float).SetPrec(200).SetInt64(int64(v)) }
 	angle, _ := number(0).SetString("3.14159265358979323846264338327950288419716939937510582")
 	angle.Mul(angle, number(-2*(k%n))).Quo(angle, number(n))
 	sums, power := [2]*big.Float{number(0), number(0)}, number(1)
-	for i := range 100 {
+	for i := range 70 {
 		sums[i%2].Add(sums[i%2], power)
 		power.Mul(power, angle).Quo(power, number(either(i%2 == 0, i+1, -i-1)))
 	}

@@ -124,6 +124,32 @@ func (f *function) resultArgument(index int) string {
 	return fmt.Sprintf("%s+%d(FP)", asmName(f.results[index], index), offsets[len(f.params)+index])
 }
 
+// loadPointers gives registers to the slices that the loop uses most.
+func (f *function) loadPointers(l *loop, registers []string) map[int]string {
+	count := map[int]int{}
+	for _, n := range l.body {
+		if n.op == opLoad || n.op == opStore {
+			count[n.place.array]++
+		}
+	}
+	used := slices.Sorted(maps.Keys(count))
+	slices.SortStableFunc(used, func(a, b int) int { return count[b] - count[a] })
+	pointers := map[int]string{}
+	for i, array := range used[:min(len(used), len(registers))] {
+		pointers[array] = registers[i]
+		f.integer(intMove, f.argument(array), registers[i])
+	}
+	return pointers
+}
+
+func (f *function) shortSliceExit(l *loop) {
+	if len(l.reach) > 0 {
+		f.label("short")
+		f.op("CALL", "·panicShortSlice(SB)")
+		f.op("RET")
+	}
+}
+
 // hoist emits the code before a loop. Uniform values get the registers that the loop's code
 // leaves spare, and otherwise a stack slot.
 func (f *function) hoist(body, tail, totals []*node) {

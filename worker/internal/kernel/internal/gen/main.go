@@ -18,7 +18,7 @@ const (
 )
 
 var (
-	instructionSets = []isa{x86{}, x86{wide: true}}
+	instructionSets = []isa{x86{}, x86{wide: true}, neon{}}
 	sampleSizes     = []int{4, 8}
 )
 
@@ -51,8 +51,8 @@ func rewrite(dir string) error {
 	return nil
 }
 
-// generate returns the text of every generated file by its name.
-func generate(dir string) (files map[string]string, err error) {
+// caught runs a step, and returns the mistake in a kernel that stopped it.
+func caught(step func()) (err error) {
 	defer func() {
 		switch failure := recover().(type) {
 		case nil:
@@ -62,12 +62,20 @@ func generate(dir string) (files map[string]string, err error) {
 			panic(failure)
 		}
 	}()
+	step()
+	return nil
+}
+
+// generate returns the text of every generated file by its name.
+func generate(dir string) (files map[string]string, err error) {
 	s, err := parseSource(dir)
 	if err != nil {
 		return nil, err
 	}
 	all := append(routines(), s.kernels...)
-	files = assembly(s, all)
+	if err := caught(func() { files = assembly(s, all) }); err != nil {
+		return nil, err
+	}
 	goFiles := declarations(all)
 	goFiles[generatedPrefix+"butterfly.go"] = butterflyTwins()
 	for name, text := range goFiles {

@@ -39,7 +39,7 @@ type param struct{ name, typ string }
 
 func (p param) isSlice() bool { return strings.HasPrefix(p.typ, "[]") }
 
-// A sourceError is a mistake in a kernel. The translator panics with it, and generate recovers it.
+// A sourceError is a mistake in a kernel. The translator panics with it, and caught recovers it.
 type sourceError struct{ error }
 
 func (s *source) fail(at ast.Node, format string, args ...any) {
@@ -62,7 +62,9 @@ func parseSource(dir string) (*source, error) {
 			return nil, err
 		}
 		for _, decl := range file.Decls {
-			s.declare(base, decl)
+			if err := caught(func() { s.declare(base, decl) }); err != nil {
+				return nil, err
+			}
 		}
 	}
 	return s, nil

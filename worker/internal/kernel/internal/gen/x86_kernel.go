@@ -9,19 +9,6 @@ import (
 // x86Pointers hold the slices that a kernel uses most. The others pass through DX.
 var x86Pointers = []string{"BX", "SI", "DI", "R8", "R9", "R10", "R11", "R12", "R13"}
 
-// slicesByUse returns the parameters that the loop reads or writes, the most used first.
-func (l *loop) slicesByUse() []int {
-	count := map[int]int{}
-	for _, n := range l.body {
-		if n.op == opLoad || n.op == opStore {
-			count[n.place.array]++
-		}
-	}
-	used := slices.Sorted(maps.Keys(count))
-	slices.SortStableFunc(used, func(a, b int) int { return count[b] - count[a] })
-	return used
-}
-
 // kernel emits a loop in which AX is the index and CX the end of the whole vectors.
 func (x x86) kernel(f *function, l *loop) {
 	f.op("MOVQ", f.length(l.ranged), "CX")
@@ -37,13 +24,7 @@ func (x x86) kernel(f *function, l *loop) {
 		f.op("JLT", "short")
 	}
 	f.label("checked")
-	pointers := map[int]string{}
-	for i, array := range l.slicesByUse() {
-		if i < len(x86Pointers) {
-			pointers[array] = x86Pointers[i]
-			f.op("MOVQ", f.argument(array), x86Pointers[i])
-		}
-	}
+	pointers := f.loadPointers(l, x86Pointers)
 	f.address = func(at place) string {
 		base, ok := pointers[at.array]
 		if !ok {
@@ -75,11 +56,7 @@ func (x x86) kernel(f *function, l *loop) {
 		f.op("VMOVSD", "X0", f.resultArgument(i))
 	}
 	x.leave(f)
-	if len(l.reach) > 0 {
-		f.label("short")
-		f.op("CALL", "·panicShortSlice(SB)")
-		f.op("RET")
-	}
+	f.shortSliceExit(l)
 }
 
 func (x86) leave(f *function) {

@@ -1,0 +1,55 @@
+package kernel
+
+import (
+	"math/rand/v2"
+	"slices"
+	"testing"
+)
+
+// The butterflies are held to another library's FFT in package fft.
+func TestRoutines(t *testing.T) {
+	for _, name := range Available() {
+		t.Run(name+"/float32", func(t *testing.T) { checkRoutines[float32](t, name) })
+		t.Run(name+"/float64", func(t *testing.T) { checkRoutines[float64](t, name) })
+	}
+}
+
+func checkRoutines[T Float](t *testing.T, name string) {
+	set, _ := For[T](name)
+	random := rand.New(rand.NewPCG(2, 3))
+	// Sums of small whole numbers are exact in any order.
+	whole := func(n int) []T {
+		values := make([]T, n)
+		for i := range values {
+			values[i] = T(random.IntN(199) - 99)
+		}
+		return values
+	}
+	for vectors := 1; vectors < 26; vectors++ {
+		n, shift := vectors*set.Lanes, random.IntN(16)
+		src, weights := whole(n+50), whole(1+random.IntN(9))
+		offsets := random.Perm(51)[:len(weights)]
+		got := whole(n + 40)
+		want := slices.Clone(got)
+		set.Combine(got[shift:][:n], src, offsets, weights)
+		combine(want[shift:][:n], src, offsets, weights)
+		if !slices.Equal(got, want) {
+			t.Fatalf("Combine of %d vectors: got %v, want %v", vectors, got, want)
+		}
+
+		pitch := n + random.IntN(5)
+		rows, columns := whole(set.Lanes*pitch), whole(set.Lanes*n)
+		set.Gather(columns, rows, pitch)
+		got = whole(len(rows))
+		want = slices.Clone(got)
+		for i, v := range columns {
+			at := i%set.Lanes*pitch + i/set.Lanes
+			if want[at] = v; v != rows[at] {
+				t.Fatalf("Gather of %d vectors is wrong at %d", vectors, i)
+			}
+		}
+		if set.Scatter(columns, got, pitch); !slices.Equal(got, want) {
+			t.Fatalf("Scatter of %d vectors: got %v, want %v", vectors, got, want)
+		}
+	}
+}
