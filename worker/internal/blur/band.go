@@ -104,6 +104,26 @@ func (b *band[T]) buildEdges(boundary string, n int, weights []float64) {
 	}
 }
 
+// batch merges the rows from i up to end, kernel.Batch of them at most, into the weights that
+// CombineBatch takes. The zeros that fill the gaps leave every sum as it is.
+func (b *band[T]) batch(i, end int, weights []T) (first, count int, merged []T) {
+	var rows [kernel.Batch]bandRow[T]
+	used := rows[:min(len(rows), end-i)]
+	for r := range used {
+		used[r] = b.row(i + r)
+	}
+	first, last := used[0].first, used[len(used)-1]
+	count = last.first + len(last.weights) - first
+	merged = weights[:count*kernel.Batch]
+	clear(merged)
+	for r, row := range used {
+		for k, weight := range row.weights {
+			merged[(row.first-first+k)*kernel.Batch+r] = weight
+		}
+	}
+	return first, count, merged
+}
+
 func (b *band[T]) row(i int) bandRow[T] {
 	switch {
 	case i < b.from || i >= b.to:

@@ -130,8 +130,9 @@ func (d *design) fits(out partition.Box, windows *[3]window) bool {
 
 // Cycles a pixel, in float32 vectors of eight lanes.
 const (
-	tapCycles  = 0.09
-	passCycles = 0.4
+	tapCycles   = 0.09
+	batchCycles = 0.055 // of a tap along Y or Z, where several outputs share a load
+	passCycles  = 0.4
 )
 
 func (d *design) cheapestPath() string {
@@ -144,17 +145,17 @@ func (d *design) cheapestPath() string {
 		halo[axis] = float64(min(d.Tile[axis]+d.PSFShape[axis]-1, d.Shape[axis])) / tile[axis]
 	}
 	pixels := tile[0] * tile[1] * tile[2]
-	lowest, path := fft.Cycles(d.fftSize, d.fftPlanes)/pixels, fftPath
+	lowest, path := fft.Cycles(d.fftSize, d.fftPlanes)/pixels+2*passCycles, fftPath
 	nonzero := len(slices.DeleteFunc(slices.Clone(d.PSF), func(v float64) bool { return v == 0 }))
 	if cost := tapCycles*float64(nonzero) + 2*passCycles; cost < lowest {
 		lowest, path = cost, directPath
 	}
 	if d.factors[0] != nil {
 		wide := 1 + float64(d.PSFShape[2]-1)/tile[2]
-		taps := (float64(d.PSFShape[1])*wide + float64(d.PSFShape[2])) / float64(d.Bin)
-		cost := (tapCycles*taps + 2*passCycles) * halo[0]
+		taps := (batchCycles*float64(d.ringSize(1))*wide + tapCycles*float64(d.PSFShape[2])) / float64(d.Bin)
+		cost := (taps + 2*passCycles) * halo[0]
 		if d.PSFShape[0] > 1 {
-			cost += tapCycles*float64(min(d.PSFShape[0], d.Shape[0])) + passCycles
+			cost += batchCycles*float64(d.ringSize(0)) + passCycles
 		}
 		if cost <= lowest {
 			path = separablePath

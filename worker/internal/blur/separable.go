@@ -15,9 +15,9 @@ type separable[T kernel.Float] struct {
 	phase  int // for a binning blur, the distance between the phases of a row
 }
 
-// ringSize is the most inputs that one output takes along an axis.
+// ringSize is the most inputs that one batch of outputs takes along an axis.
 func (d *design) ringSize(axis int) int {
-	size := d.PSFShape[axis] + d.bin(axis) - 1
+	size := d.PSFShape[axis] + kernel.Batch*d.bin(axis) - 1
 	if d.Boundary == periodic {
 		return size
 	}
@@ -85,16 +85,18 @@ func (ws *Workspace[T]) filterAxes(out partition.Box, read Rows[T], emit Emit[T]
 	width := out.Size()[2]
 	pitch := roundUp(width, widestVector)
 	planes := newRing(s.zSlots, s.z.row(out.Min[0]).first)
-	for z := out.Min[0]; z < out.Max[0]; z++ {
-		row := s.z.row(z)
-		for planes.next < row.first+len(row.weights) {
+	results := ws.planes[op.ringSize(0)*op.planePitch():]
+	for z := out.Min[0]; z < out.Max[0]; z += kernel.Batch {
+		first, count, weights := s.z.batch(z, out.Max[0], ws.weights[0])
+		for planes.next < first+count {
 			source, offset := planes.push()
 			ws.filterPlane(out, modulo(source, op.Shape[0]), read, nil, ws.planes[offset:])
 		}
-		offsets := planes.offsets(row.first, len(row.weights))
-		for y := range out.Size()[1] {
-			op.kernels.Combine(ws.result[:pitch], ws.planes[y*pitch:], offsets, row.weights)
-			emit(z, out.Min[1]+y, ws.result[:width])
+		op.kernels.CombineBatch(results, ws.planes, planes.offsets(first, count), weights, out.Size()[1]*pitch, op.planePitch())
+		for i := range min(kernel.Batch, out.Max[0]-z) {
+			for y := range out.Size()[1] {
+				emit(z+i, out.Min[1]+y, results[i*op.planePitch()+y*pitch:][:width])
+			}
 		}
 	}
 }
@@ -109,9 +111,14 @@ func (ws *Workspace[T]) filterPlane(out partition.Box, z int, read Rows[T], emit
 		height /= op.Bin
 	}
 	rows := newRing(s.ySlots, s.y.row(out.Min[1]).first)
-	for y := out.Min[1]; y < out.Max[1]; y++ {
-		row := s.y.row(y)
-		for rows.next < row.first+len(row.weights) {
+	pitch, columns := op.pitch(), window
+	if acrossFirst {
+		columns = width
+	}
+	results := ws.rows[op.ringSize(1)*pitch:]
+	for y := out.Min[1]; y < out.Max[1]; y += kernel.Batch {
+		first, count, weights := s.y.batch(y, out.Max[1], ws.weights[1])
+		for rows.next < first+count {
 			source, offset := rows.push()
 			source = inside(periodic, source, height)
 			if acrossFirst {
@@ -121,17 +128,17 @@ func (ws *Workspace[T]) filterPlane(out partition.Box, z int, read Rows[T], emit
 				ws.readWindow(read, z, source, 0, ws.rows[offset:][:window])
 			}
 		}
-		offsets, result := rows.offsets(row.first, len(row.weights)), ws.result[:width]
-		if acrossFirst {
-			op.kernels.Combine(ws.result[:ws.vectors(width)], ws.rows, offsets, row.weights)
-		} else {
-			op.kernels.Combine(ws.spare[:ws.vectors(window)], ws.rows, offsets, row.weights)
-			result = ws.filterAcross(ws.result, ws.spare)
-		}
-		if plane == nil {
-			emit(z, y, result)
-		} else {
-			copy(plane[(y-out.Min[1])*roundUp(width, widestVector):], result)
+		op.kernels.CombineBatch(results, ws.rows, rows.offsets(first, count), weights, ws.vectors(columns), pitch)
+		for i := range min(kernel.Batch, out.Max[1]-y) {
+			row := results[i*pitch:]
+			if !acrossFirst {
+				row = ws.filterAcross(ws.result, row)
+			}
+			if plane == nil {
+				emit(z, y+i, row[:width])
+			} else {
+				copy(plane[(y+i-out.Min[1])*roundUp(width, widestVector):], row[:width])
+			}
 		}
 	}
 }

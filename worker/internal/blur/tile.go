@@ -39,7 +39,7 @@ func tileCost(shape, psfShape, tile [3]int) float64 {
 	const (
 		cachedPixels    = 1 << 17
 		cachedRow       = 512
-		modestWorkspace = 1 << 24 // in pixels
+		modestWorkspace = 1 << 25 // in pixels
 		rowOverhead     = 40      // in pixels
 		tileOverhead    = 4000    // in pixels
 		dualHalo        = 4       // the other passes' halo, both sides together
@@ -63,7 +63,7 @@ func tileCost(shape, psfShape, tile [3]int) float64 {
 	work := (blurred+2*stepped)*(1+rowOverhead/float64(tile[2])) + 3*tileOverhead
 	spill := 1 + 0.05*math.Log2(max(pixels/cachedPixels, 1))
 	spill *= 1 + 0.06*math.Log2(max(float64(tile[2])/cachedRow, 1))
-	spill *= math.Pow(max(blurred/modestWorkspace, 1), 0.6)
+	spill *= math.Pow(max(blurred/modestWorkspace, 1), 0.4)
 	// Tiles are shared out in rounds. Two threads are the common case, and more should be possible.
 	idle := 0.3*roundsOf(tiles, 2) + 0.06*roundsOf(tiles, 4) + 0.02*roundsOf(tiles, 8)
 	return work * spill * (0.62*tiles + idle)

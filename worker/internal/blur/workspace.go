@@ -15,6 +15,7 @@ type Workspace[T kernel.Float] struct {
 
 	result, spare, coarse, binned []T // a row each
 	rows, planes                  []T
+	weights                       [2][]T // of a batch along Z and Y
 	fft                           *fft.Workspace[T]
 	slots                         []int
 	routes                        []fft.Route
@@ -40,9 +41,9 @@ func (d *design) buffers() (rows, planes int) {
 	case directPath:
 		rows = d.largest[0] * d.largest[1] * d.pitch()
 	case separablePath:
-		rows = d.ringSize(1) * d.pitch()
+		rows = (d.ringSize(1) + kernel.Batch) * d.pitch()
 		if d.PSFShape[0] > 1 {
-			planes = d.ringSize(0) * d.planePitch()
+			planes = (d.ringSize(0) + kernel.Batch) * d.planePitch()
 		}
 	}
 	return rows, planes
@@ -58,6 +59,9 @@ func (op *Operator[T]) NewWorkspace() *Workspace[T] {
 	ws.rows, ws.planes = kernel.Aligned[T](rows), kernel.Aligned[T](planes)
 	for axis := range 3 {
 		ws.windows[axis] = window{source: make([]int, 0, op.largest[axis]), folds: make([]fold, 0, op.PSFShape[axis])}
+	}
+	for axis := range ws.weights {
+		ws.weights[axis] = make([]T, kernel.Batch*op.ringSize(axis))
 	}
 	if op.path == fftPath {
 		ws.fft = op.plan.NewWorkspace(op.fftPlanes)

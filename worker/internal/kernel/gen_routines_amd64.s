@@ -3,11 +3,13 @@
 #include "textflag.h"
 #include "funcdata.h"
 
-TEXT ·combineAVX2F32(SB), 0, $8-96
+TEXT ·combineAVX2F32(SB), 0, $8-112
 	NO_LOCAL_POINTERS
 	MOVQ dstArg_base+0(FP), AX
 	MOVQ srcArg_base+24(FP), CX
-	MOVQ dstArg_len+8(FP), DX
+	MOVQ widthArg+96(FP), DX
+	MOVQ pitchArg+104(FP), R9
+	SHLQ $2, R9
 by8:
 	CMPQ DX, $64
 	JLT after8
@@ -21,7 +23,7 @@ by8:
 	VXORPS Y15, Y15, Y15
 	MOVQ offsetsArg_base+48(FP), BX
 	MOVQ weightsArg_base+72(FP), SI
-	MOVQ weightsArg_len+80(FP), DI
+	MOVQ offsetsArg_len+56(FP), DI
 tap8:
 	MOVQ (BX), R8
 	SHLQ $2, R8
@@ -62,7 +64,7 @@ by4:
 	VXORPS Y11, Y11, Y11
 	MOVQ offsetsArg_base+48(FP), BX
 	MOVQ weightsArg_base+72(FP), SI
-	MOVQ weightsArg_len+80(FP), DI
+	MOVQ offsetsArg_len+56(FP), DI
 tap4:
 	MOVQ (BX), R8
 	SHLQ $2, R8
@@ -93,7 +95,7 @@ by2:
 	VXORPS Y9, Y9, Y9
 	MOVQ offsetsArg_base+48(FP), BX
 	MOVQ weightsArg_base+72(FP), SI
-	MOVQ weightsArg_len+80(FP), DI
+	MOVQ offsetsArg_len+56(FP), DI
 tap2:
 	MOVQ (BX), R8
 	SHLQ $2, R8
@@ -119,7 +121,7 @@ by1:
 	VXORPS Y8, Y8, Y8
 	MOVQ offsetsArg_base+48(FP), BX
 	MOVQ weightsArg_base+72(FP), SI
-	MOVQ weightsArg_len+80(FP), DI
+	MOVQ offsetsArg_len+56(FP), DI
 tap1:
 	MOVQ (BX), R8
 	SHLQ $2, R8
@@ -140,11 +142,13 @@ after1:
 	VZEROUPPER
 	RET
 
-TEXT ·combineAVX2F64(SB), 0, $8-96
+TEXT ·combineAVX2F64(SB), 0, $8-112
 	NO_LOCAL_POINTERS
 	MOVQ dstArg_base+0(FP), AX
 	MOVQ srcArg_base+24(FP), CX
-	MOVQ dstArg_len+8(FP), DX
+	MOVQ widthArg+96(FP), DX
+	MOVQ pitchArg+104(FP), R9
+	SHLQ $3, R9
 by8:
 	CMPQ DX, $32
 	JLT after8
@@ -158,7 +162,7 @@ by8:
 	VXORPS Y15, Y15, Y15
 	MOVQ offsetsArg_base+48(FP), BX
 	MOVQ weightsArg_base+72(FP), SI
-	MOVQ weightsArg_len+80(FP), DI
+	MOVQ offsetsArg_len+56(FP), DI
 tap8:
 	MOVQ (BX), R8
 	SHLQ $3, R8
@@ -199,7 +203,7 @@ by4:
 	VXORPS Y11, Y11, Y11
 	MOVQ offsetsArg_base+48(FP), BX
 	MOVQ weightsArg_base+72(FP), SI
-	MOVQ weightsArg_len+80(FP), DI
+	MOVQ offsetsArg_len+56(FP), DI
 tap4:
 	MOVQ (BX), R8
 	SHLQ $3, R8
@@ -230,7 +234,7 @@ by2:
 	VXORPS Y9, Y9, Y9
 	MOVQ offsetsArg_base+48(FP), BX
 	MOVQ weightsArg_base+72(FP), SI
-	MOVQ weightsArg_len+80(FP), DI
+	MOVQ offsetsArg_len+56(FP), DI
 tap2:
 	MOVQ (BX), R8
 	SHLQ $3, R8
@@ -256,7 +260,7 @@ by1:
 	VXORPS Y8, Y8, Y8
 	MOVQ offsetsArg_base+48(FP), BX
 	MOVQ weightsArg_base+72(FP), SI
-	MOVQ weightsArg_len+80(FP), DI
+	MOVQ offsetsArg_len+56(FP), DI
 tap1:
 	MOVQ (BX), R8
 	SHLQ $3, R8
@@ -277,11 +281,13 @@ after1:
 	VZEROUPPER
 	RET
 
-TEXT ·combineAVX512F32(SB), 0, $8-96
+TEXT ·combineAVX512F32(SB), 0, $8-112
 	NO_LOCAL_POINTERS
 	MOVQ dstArg_base+0(FP), AX
 	MOVQ srcArg_base+24(FP), CX
-	MOVQ dstArg_len+8(FP), DX
+	MOVQ widthArg+96(FP), DX
+	MOVQ pitchArg+104(FP), R9
+	SHLQ $2, R9
 by8:
 	CMPQ DX, $128
 	JLT after8
@@ -295,7 +301,7 @@ by8:
 	VXORPS Z15, Z15, Z15
 	MOVQ offsetsArg_base+48(FP), BX
 	MOVQ weightsArg_base+72(FP), SI
-	MOVQ weightsArg_len+80(FP), DI
+	MOVQ offsetsArg_len+56(FP), DI
 tap8:
 	MOVQ (BX), R8
 	SHLQ $2, R8
@@ -336,7 +342,7 @@ by4:
 	VXORPS Z11, Z11, Z11
 	MOVQ offsetsArg_base+48(FP), BX
 	MOVQ weightsArg_base+72(FP), SI
-	MOVQ weightsArg_len+80(FP), DI
+	MOVQ offsetsArg_len+56(FP), DI
 tap4:
 	MOVQ (BX), R8
 	SHLQ $2, R8
@@ -367,7 +373,7 @@ by2:
 	VXORPS Z9, Z9, Z9
 	MOVQ offsetsArg_base+48(FP), BX
 	MOVQ weightsArg_base+72(FP), SI
-	MOVQ weightsArg_len+80(FP), DI
+	MOVQ offsetsArg_len+56(FP), DI
 tap2:
 	MOVQ (BX), R8
 	SHLQ $2, R8
@@ -393,7 +399,7 @@ by1:
 	VXORPS Z8, Z8, Z8
 	MOVQ offsetsArg_base+48(FP), BX
 	MOVQ weightsArg_base+72(FP), SI
-	MOVQ weightsArg_len+80(FP), DI
+	MOVQ offsetsArg_len+56(FP), DI
 tap1:
 	MOVQ (BX), R8
 	SHLQ $2, R8
@@ -414,11 +420,13 @@ after1:
 	VZEROUPPER
 	RET
 
-TEXT ·combineAVX512F64(SB), 0, $8-96
+TEXT ·combineAVX512F64(SB), 0, $8-112
 	NO_LOCAL_POINTERS
 	MOVQ dstArg_base+0(FP), AX
 	MOVQ srcArg_base+24(FP), CX
-	MOVQ dstArg_len+8(FP), DX
+	MOVQ widthArg+96(FP), DX
+	MOVQ pitchArg+104(FP), R9
+	SHLQ $3, R9
 by8:
 	CMPQ DX, $64
 	JLT after8
@@ -432,7 +440,7 @@ by8:
 	VXORPS Z15, Z15, Z15
 	MOVQ offsetsArg_base+48(FP), BX
 	MOVQ weightsArg_base+72(FP), SI
-	MOVQ weightsArg_len+80(FP), DI
+	MOVQ offsetsArg_len+56(FP), DI
 tap8:
 	MOVQ (BX), R8
 	SHLQ $3, R8
@@ -473,7 +481,7 @@ by4:
 	VXORPS Z11, Z11, Z11
 	MOVQ offsetsArg_base+48(FP), BX
 	MOVQ weightsArg_base+72(FP), SI
-	MOVQ weightsArg_len+80(FP), DI
+	MOVQ offsetsArg_len+56(FP), DI
 tap4:
 	MOVQ (BX), R8
 	SHLQ $3, R8
@@ -504,7 +512,7 @@ by2:
 	VXORPS Z9, Z9, Z9
 	MOVQ offsetsArg_base+48(FP), BX
 	MOVQ weightsArg_base+72(FP), SI
-	MOVQ weightsArg_len+80(FP), DI
+	MOVQ offsetsArg_len+56(FP), DI
 tap2:
 	MOVQ (BX), R8
 	SHLQ $3, R8
@@ -530,7 +538,7 @@ by1:
 	VXORPS Z8, Z8, Z8
 	MOVQ offsetsArg_base+48(FP), BX
 	MOVQ weightsArg_base+72(FP), SI
-	MOVQ weightsArg_len+80(FP), DI
+	MOVQ offsetsArg_len+56(FP), DI
 tap1:
 	MOVQ (BX), R8
 	SHLQ $3, R8
@@ -543,6 +551,406 @@ tap1:
 	CMPQ DI, $0
 	JGT tap1
 	VMOVUPS Z8, 0(AX)
+	ADDQ $64, AX
+	ADDQ $64, CX
+	SUBQ $8, DX
+	JMP by1
+after1:
+	VZEROUPPER
+	RET
+
+TEXT ·combineBatchAVX2F32(SB), 0, $8-112
+	NO_LOCAL_POINTERS
+	MOVQ dstArg_base+0(FP), AX
+	MOVQ srcArg_base+24(FP), CX
+	MOVQ widthArg+96(FP), DX
+	MOVQ pitchArg+104(FP), R9
+	SHLQ $2, R9
+	MOVQ R9, R10
+	ADDQ R9, R10
+	ADDQ R9, R10
+by2:
+	CMPQ DX, $16
+	JLT after2
+	VXORPS Y8, Y8, Y8
+	VXORPS Y9, Y9, Y9
+	VXORPS Y10, Y10, Y10
+	VXORPS Y11, Y11, Y11
+	VXORPS Y12, Y12, Y12
+	VXORPS Y13, Y13, Y13
+	VXORPS Y14, Y14, Y14
+	VXORPS Y15, Y15, Y15
+	MOVQ offsetsArg_base+48(FP), BX
+	MOVQ weightsArg_base+72(FP), SI
+	MOVQ offsetsArg_len+56(FP), DI
+tap2:
+	MOVQ (BX), R8
+	SHLQ $2, R8
+	ADDQ CX, R8
+	VBROADCASTSS 0(SI), Y0
+	VMOVUPS 0(R8), Y1
+	VFMADD231PS Y1, Y0, Y8
+	VMOVUPS 32(R8), Y2
+	VFMADD231PS Y2, Y0, Y9
+	VBROADCASTSS 4(SI), Y0
+	VFMADD231PS Y1, Y0, Y10
+	VFMADD231PS Y2, Y0, Y11
+	VBROADCASTSS 8(SI), Y0
+	VFMADD231PS Y1, Y0, Y12
+	VFMADD231PS Y2, Y0, Y13
+	VBROADCASTSS 12(SI), Y0
+	VFMADD231PS Y1, Y0, Y14
+	VFMADD231PS Y2, Y0, Y15
+	ADDQ $8, BX
+	ADDQ $16, SI
+	SUBQ $1, DI
+	CMPQ DI, $0
+	JGT tap2
+	VMOVUPS Y8, 0(AX)
+	VMOVUPS Y9, 32(AX)
+	VMOVUPS Y10, 0(AX)(R9*1)
+	VMOVUPS Y11, 32(AX)(R9*1)
+	VMOVUPS Y12, 0(AX)(R9*2)
+	VMOVUPS Y13, 32(AX)(R9*2)
+	VMOVUPS Y14, 0(AX)(R10*1)
+	VMOVUPS Y15, 32(AX)(R10*1)
+	ADDQ $64, AX
+	ADDQ $64, CX
+	SUBQ $16, DX
+	JMP by2
+after2:
+by1:
+	CMPQ DX, $8
+	JLT after1
+	VXORPS Y8, Y8, Y8
+	VXORPS Y9, Y9, Y9
+	VXORPS Y10, Y10, Y10
+	VXORPS Y11, Y11, Y11
+	MOVQ offsetsArg_base+48(FP), BX
+	MOVQ weightsArg_base+72(FP), SI
+	MOVQ offsetsArg_len+56(FP), DI
+tap1:
+	MOVQ (BX), R8
+	SHLQ $2, R8
+	ADDQ CX, R8
+	VBROADCASTSS 0(SI), Y0
+	VMOVUPS 0(R8), Y1
+	VFMADD231PS Y1, Y0, Y8
+	VBROADCASTSS 4(SI), Y0
+	VFMADD231PS Y1, Y0, Y9
+	VBROADCASTSS 8(SI), Y0
+	VFMADD231PS Y1, Y0, Y10
+	VBROADCASTSS 12(SI), Y0
+	VFMADD231PS Y1, Y0, Y11
+	ADDQ $8, BX
+	ADDQ $16, SI
+	SUBQ $1, DI
+	CMPQ DI, $0
+	JGT tap1
+	VMOVUPS Y8, 0(AX)
+	VMOVUPS Y9, 0(AX)(R9*1)
+	VMOVUPS Y10, 0(AX)(R9*2)
+	VMOVUPS Y11, 0(AX)(R10*1)
+	ADDQ $32, AX
+	ADDQ $32, CX
+	SUBQ $8, DX
+	JMP by1
+after1:
+	VZEROUPPER
+	RET
+
+TEXT ·combineBatchAVX2F64(SB), 0, $8-112
+	NO_LOCAL_POINTERS
+	MOVQ dstArg_base+0(FP), AX
+	MOVQ srcArg_base+24(FP), CX
+	MOVQ widthArg+96(FP), DX
+	MOVQ pitchArg+104(FP), R9
+	SHLQ $3, R9
+	MOVQ R9, R10
+	ADDQ R9, R10
+	ADDQ R9, R10
+by2:
+	CMPQ DX, $8
+	JLT after2
+	VXORPS Y8, Y8, Y8
+	VXORPS Y9, Y9, Y9
+	VXORPS Y10, Y10, Y10
+	VXORPS Y11, Y11, Y11
+	VXORPS Y12, Y12, Y12
+	VXORPS Y13, Y13, Y13
+	VXORPS Y14, Y14, Y14
+	VXORPS Y15, Y15, Y15
+	MOVQ offsetsArg_base+48(FP), BX
+	MOVQ weightsArg_base+72(FP), SI
+	MOVQ offsetsArg_len+56(FP), DI
+tap2:
+	MOVQ (BX), R8
+	SHLQ $3, R8
+	ADDQ CX, R8
+	VBROADCASTSD 0(SI), Y0
+	VMOVUPS 0(R8), Y1
+	VFMADD231PD Y1, Y0, Y8
+	VMOVUPS 32(R8), Y2
+	VFMADD231PD Y2, Y0, Y9
+	VBROADCASTSD 8(SI), Y0
+	VFMADD231PD Y1, Y0, Y10
+	VFMADD231PD Y2, Y0, Y11
+	VBROADCASTSD 16(SI), Y0
+	VFMADD231PD Y1, Y0, Y12
+	VFMADD231PD Y2, Y0, Y13
+	VBROADCASTSD 24(SI), Y0
+	VFMADD231PD Y1, Y0, Y14
+	VFMADD231PD Y2, Y0, Y15
+	ADDQ $8, BX
+	ADDQ $32, SI
+	SUBQ $1, DI
+	CMPQ DI, $0
+	JGT tap2
+	VMOVUPS Y8, 0(AX)
+	VMOVUPS Y9, 32(AX)
+	VMOVUPS Y10, 0(AX)(R9*1)
+	VMOVUPS Y11, 32(AX)(R9*1)
+	VMOVUPS Y12, 0(AX)(R9*2)
+	VMOVUPS Y13, 32(AX)(R9*2)
+	VMOVUPS Y14, 0(AX)(R10*1)
+	VMOVUPS Y15, 32(AX)(R10*1)
+	ADDQ $64, AX
+	ADDQ $64, CX
+	SUBQ $8, DX
+	JMP by2
+after2:
+by1:
+	CMPQ DX, $4
+	JLT after1
+	VXORPS Y8, Y8, Y8
+	VXORPS Y9, Y9, Y9
+	VXORPS Y10, Y10, Y10
+	VXORPS Y11, Y11, Y11
+	MOVQ offsetsArg_base+48(FP), BX
+	MOVQ weightsArg_base+72(FP), SI
+	MOVQ offsetsArg_len+56(FP), DI
+tap1:
+	MOVQ (BX), R8
+	SHLQ $3, R8
+	ADDQ CX, R8
+	VBROADCASTSD 0(SI), Y0
+	VMOVUPS 0(R8), Y1
+	VFMADD231PD Y1, Y0, Y8
+	VBROADCASTSD 8(SI), Y0
+	VFMADD231PD Y1, Y0, Y9
+	VBROADCASTSD 16(SI), Y0
+	VFMADD231PD Y1, Y0, Y10
+	VBROADCASTSD 24(SI), Y0
+	VFMADD231PD Y1, Y0, Y11
+	ADDQ $8, BX
+	ADDQ $32, SI
+	SUBQ $1, DI
+	CMPQ DI, $0
+	JGT tap1
+	VMOVUPS Y8, 0(AX)
+	VMOVUPS Y9, 0(AX)(R9*1)
+	VMOVUPS Y10, 0(AX)(R9*2)
+	VMOVUPS Y11, 0(AX)(R10*1)
+	ADDQ $32, AX
+	ADDQ $32, CX
+	SUBQ $4, DX
+	JMP by1
+after1:
+	VZEROUPPER
+	RET
+
+TEXT ·combineBatchAVX512F32(SB), 0, $8-112
+	NO_LOCAL_POINTERS
+	MOVQ dstArg_base+0(FP), AX
+	MOVQ srcArg_base+24(FP), CX
+	MOVQ widthArg+96(FP), DX
+	MOVQ pitchArg+104(FP), R9
+	SHLQ $2, R9
+	MOVQ R9, R10
+	ADDQ R9, R10
+	ADDQ R9, R10
+by2:
+	CMPQ DX, $32
+	JLT after2
+	VXORPS Z8, Z8, Z8
+	VXORPS Z9, Z9, Z9
+	VXORPS Z10, Z10, Z10
+	VXORPS Z11, Z11, Z11
+	VXORPS Z12, Z12, Z12
+	VXORPS Z13, Z13, Z13
+	VXORPS Z14, Z14, Z14
+	VXORPS Z15, Z15, Z15
+	MOVQ offsetsArg_base+48(FP), BX
+	MOVQ weightsArg_base+72(FP), SI
+	MOVQ offsetsArg_len+56(FP), DI
+tap2:
+	MOVQ (BX), R8
+	SHLQ $2, R8
+	ADDQ CX, R8
+	VBROADCASTSS 0(SI), Z0
+	VMOVUPS 0(R8), Z1
+	VFMADD231PS Z1, Z0, Z8
+	VMOVUPS 64(R8), Z2
+	VFMADD231PS Z2, Z0, Z9
+	VBROADCASTSS 4(SI), Z0
+	VFMADD231PS Z1, Z0, Z10
+	VFMADD231PS Z2, Z0, Z11
+	VBROADCASTSS 8(SI), Z0
+	VFMADD231PS Z1, Z0, Z12
+	VFMADD231PS Z2, Z0, Z13
+	VBROADCASTSS 12(SI), Z0
+	VFMADD231PS Z1, Z0, Z14
+	VFMADD231PS Z2, Z0, Z15
+	ADDQ $8, BX
+	ADDQ $16, SI
+	SUBQ $1, DI
+	CMPQ DI, $0
+	JGT tap2
+	VMOVUPS Z8, 0(AX)
+	VMOVUPS Z9, 64(AX)
+	VMOVUPS Z10, 0(AX)(R9*1)
+	VMOVUPS Z11, 64(AX)(R9*1)
+	VMOVUPS Z12, 0(AX)(R9*2)
+	VMOVUPS Z13, 64(AX)(R9*2)
+	VMOVUPS Z14, 0(AX)(R10*1)
+	VMOVUPS Z15, 64(AX)(R10*1)
+	ADDQ $128, AX
+	ADDQ $128, CX
+	SUBQ $32, DX
+	JMP by2
+after2:
+by1:
+	CMPQ DX, $16
+	JLT after1
+	VXORPS Z8, Z8, Z8
+	VXORPS Z9, Z9, Z9
+	VXORPS Z10, Z10, Z10
+	VXORPS Z11, Z11, Z11
+	MOVQ offsetsArg_base+48(FP), BX
+	MOVQ weightsArg_base+72(FP), SI
+	MOVQ offsetsArg_len+56(FP), DI
+tap1:
+	MOVQ (BX), R8
+	SHLQ $2, R8
+	ADDQ CX, R8
+	VBROADCASTSS 0(SI), Z0
+	VMOVUPS 0(R8), Z1
+	VFMADD231PS Z1, Z0, Z8
+	VBROADCASTSS 4(SI), Z0
+	VFMADD231PS Z1, Z0, Z9
+	VBROADCASTSS 8(SI), Z0
+	VFMADD231PS Z1, Z0, Z10
+	VBROADCASTSS 12(SI), Z0
+	VFMADD231PS Z1, Z0, Z11
+	ADDQ $8, BX
+	ADDQ $16, SI
+	SUBQ $1, DI
+	CMPQ DI, $0
+	JGT tap1
+	VMOVUPS Z8, 0(AX)
+	VMOVUPS Z9, 0(AX)(R9*1)
+	VMOVUPS Z10, 0(AX)(R9*2)
+	VMOVUPS Z11, 0(AX)(R10*1)
+	ADDQ $64, AX
+	ADDQ $64, CX
+	SUBQ $16, DX
+	JMP by1
+after1:
+	VZEROUPPER
+	RET
+
+TEXT ·combineBatchAVX512F64(SB), 0, $8-112
+	NO_LOCAL_POINTERS
+	MOVQ dstArg_base+0(FP), AX
+	MOVQ srcArg_base+24(FP), CX
+	MOVQ widthArg+96(FP), DX
+	MOVQ pitchArg+104(FP), R9
+	SHLQ $3, R9
+	MOVQ R9, R10
+	ADDQ R9, R10
+	ADDQ R9, R10
+by2:
+	CMPQ DX, $16
+	JLT after2
+	VXORPS Z8, Z8, Z8
+	VXORPS Z9, Z9, Z9
+	VXORPS Z10, Z10, Z10
+	VXORPS Z11, Z11, Z11
+	VXORPS Z12, Z12, Z12
+	VXORPS Z13, Z13, Z13
+	VXORPS Z14, Z14, Z14
+	VXORPS Z15, Z15, Z15
+	MOVQ offsetsArg_base+48(FP), BX
+	MOVQ weightsArg_base+72(FP), SI
+	MOVQ offsetsArg_len+56(FP), DI
+tap2:
+	MOVQ (BX), R8
+	SHLQ $3, R8
+	ADDQ CX, R8
+	VBROADCASTSD 0(SI), Z0
+	VMOVUPS 0(R8), Z1
+	VFMADD231PD Z1, Z0, Z8
+	VMOVUPS 64(R8), Z2
+	VFMADD231PD Z2, Z0, Z9
+	VBROADCASTSD 8(SI), Z0
+	VFMADD231PD Z1, Z0, Z10
+	VFMADD231PD Z2, Z0, Z11
+	VBROADCASTSD 16(SI), Z0
+	VFMADD231PD Z1, Z0, Z12
+	VFMADD231PD Z2, Z0, Z13
+	VBROADCASTSD 24(SI), Z0
+	VFMADD231PD Z1, Z0, Z14
+	VFMADD231PD Z2, Z0, Z15
+	ADDQ $8, BX
+	ADDQ $32, SI
+	SUBQ $1, DI
+	CMPQ DI, $0
+	JGT tap2
+	VMOVUPS Z8, 0(AX)
+	VMOVUPS Z9, 64(AX)
+	VMOVUPS Z10, 0(AX)(R9*1)
+	VMOVUPS Z11, 64(AX)(R9*1)
+	VMOVUPS Z12, 0(AX)(R9*2)
+	VMOVUPS Z13, 64(AX)(R9*2)
+	VMOVUPS Z14, 0(AX)(R10*1)
+	VMOVUPS Z15, 64(AX)(R10*1)
+	ADDQ $128, AX
+	ADDQ $128, CX
+	SUBQ $16, DX
+	JMP by2
+after2:
+by1:
+	CMPQ DX, $8
+	JLT after1
+	VXORPS Z8, Z8, Z8
+	VXORPS Z9, Z9, Z9
+	VXORPS Z10, Z10, Z10
+	VXORPS Z11, Z11, Z11
+	MOVQ offsetsArg_base+48(FP), BX
+	MOVQ weightsArg_base+72(FP), SI
+	MOVQ offsetsArg_len+56(FP), DI
+tap1:
+	MOVQ (BX), R8
+	SHLQ $3, R8
+	ADDQ CX, R8
+	VBROADCASTSD 0(SI), Z0
+	VMOVUPS 0(R8), Z1
+	VFMADD231PD Z1, Z0, Z8
+	VBROADCASTSD 8(SI), Z0
+	VFMADD231PD Z1, Z0, Z9
+	VBROADCASTSD 16(SI), Z0
+	VFMADD231PD Z1, Z0, Z10
+	VBROADCASTSD 24(SI), Z0
+	VFMADD231PD Z1, Z0, Z11
+	ADDQ $8, BX
+	ADDQ $32, SI
+	SUBQ $1, DI
+	CMPQ DI, $0
+	JGT tap1
+	VMOVUPS Z8, 0(AX)
+	VMOVUPS Z9, 0(AX)(R9*1)
+	VMOVUPS Z10, 0(AX)(R9*2)
+	VMOVUPS Z11, 0(AX)(R10*1)
 	ADDQ $64, AX
 	ADDQ $64, CX
 	SUBQ $8, DX

@@ -3,11 +3,13 @@
 #include "textflag.h"
 #include "funcdata.h"
 
-TEXT ·combineNEONF32(SB), 0, $16-96
+TEXT ·combineNEONF32(SB), 0, $16-112
 	NO_LOCAL_POINTERS
 	MOVD dstArg_base+0(FP), R0
 	MOVD srcArg_base+24(FP), R1
-	MOVD dstArg_len+8(FP), R2
+	MOVD widthArg+96(FP), R2
+	MOVD pitchArg+104(FP), R7
+	LSL $2, R7
 by8:
 	CMP $32, R2
 	BLT after8
@@ -21,7 +23,7 @@ by8:
 	VMOVI $0, V15.B16
 	MOVD offsetsArg_base+48(FP), R3
 	MOVD weightsArg_base+72(FP), R4
-	MOVD weightsArg_len+80(FP), R5
+	MOVD offsetsArg_len+56(FP), R5
 tap8:
 	MOVD (R3), R6
 	LSL $2, R6
@@ -71,7 +73,7 @@ by4:
 	VMOVI $0, V11.B16
 	MOVD offsetsArg_base+48(FP), R3
 	MOVD weightsArg_base+72(FP), R4
-	MOVD weightsArg_len+80(FP), R5
+	MOVD offsetsArg_len+56(FP), R5
 tap4:
 	MOVD (R3), R6
 	LSL $2, R6
@@ -107,7 +109,7 @@ by2:
 	VMOVI $0, V9.B16
 	MOVD offsetsArg_base+48(FP), R3
 	MOVD weightsArg_base+72(FP), R4
-	MOVD weightsArg_len+80(FP), R5
+	MOVD offsetsArg_len+56(FP), R5
 tap2:
 	MOVD (R3), R6
 	LSL $2, R6
@@ -136,7 +138,7 @@ by1:
 	VMOVI $0, V8.B16
 	MOVD offsetsArg_base+48(FP), R3
 	MOVD weightsArg_base+72(FP), R4
-	MOVD weightsArg_len+80(FP), R5
+	MOVD offsetsArg_len+56(FP), R5
 tap1:
 	MOVD (R3), R6
 	LSL $2, R6
@@ -158,11 +160,13 @@ tap1:
 after1:
 	RET
 
-TEXT ·combineNEONF64(SB), 0, $16-96
+TEXT ·combineNEONF64(SB), 0, $16-112
 	NO_LOCAL_POINTERS
 	MOVD dstArg_base+0(FP), R0
 	MOVD srcArg_base+24(FP), R1
-	MOVD dstArg_len+8(FP), R2
+	MOVD widthArg+96(FP), R2
+	MOVD pitchArg+104(FP), R7
+	LSL $3, R7
 by8:
 	CMP $16, R2
 	BLT after8
@@ -176,7 +180,7 @@ by8:
 	VMOVI $0, V15.B16
 	MOVD offsetsArg_base+48(FP), R3
 	MOVD weightsArg_base+72(FP), R4
-	MOVD weightsArg_len+80(FP), R5
+	MOVD offsetsArg_len+56(FP), R5
 tap8:
 	MOVD (R3), R6
 	LSL $3, R6
@@ -226,7 +230,7 @@ by4:
 	VMOVI $0, V11.B16
 	MOVD offsetsArg_base+48(FP), R3
 	MOVD weightsArg_base+72(FP), R4
-	MOVD weightsArg_len+80(FP), R5
+	MOVD offsetsArg_len+56(FP), R5
 tap4:
 	MOVD (R3), R6
 	LSL $3, R6
@@ -262,7 +266,7 @@ by2:
 	VMOVI $0, V9.B16
 	MOVD offsetsArg_base+48(FP), R3
 	MOVD weightsArg_base+72(FP), R4
-	MOVD weightsArg_len+80(FP), R5
+	MOVD offsetsArg_len+56(FP), R5
 tap2:
 	MOVD (R3), R6
 	LSL $3, R6
@@ -291,7 +295,7 @@ by1:
 	VMOVI $0, V8.B16
 	MOVD offsetsArg_base+48(FP), R3
 	MOVD weightsArg_base+72(FP), R4
-	MOVD weightsArg_len+80(FP), R5
+	MOVD offsetsArg_len+56(FP), R5
 tap1:
 	MOVD (R3), R6
 	LSL $3, R6
@@ -306,6 +310,238 @@ tap1:
 	CMP $0, R5
 	BGT tap1
 	FMOVQ F8, 0(R0)
+	ADD $16, R0
+	ADD $16, R1
+	SUB $2, R2
+	B by1
+after1:
+	RET
+
+TEXT ·combineBatchNEONF32(SB), 0, $16-112
+	NO_LOCAL_POINTERS
+	MOVD dstArg_base+0(FP), R0
+	MOVD srcArg_base+24(FP), R1
+	MOVD widthArg+96(FP), R2
+	MOVD pitchArg+104(FP), R7
+	LSL $2, R7
+	MOVD R7, R8
+	ADD R7, R8
+	ADD R7, R8
+by2:
+	CMP $8, R2
+	BLT after2
+	VMOVI $0, V8.B16
+	VMOVI $0, V9.B16
+	VMOVI $0, V10.B16
+	VMOVI $0, V11.B16
+	VMOVI $0, V12.B16
+	VMOVI $0, V13.B16
+	VMOVI $0, V14.B16
+	VMOVI $0, V15.B16
+	MOVD offsetsArg_base+48(FP), R3
+	MOVD weightsArg_base+72(FP), R4
+	MOVD offsetsArg_len+56(FP), R5
+tap2:
+	MOVD (R3), R6
+	LSL $2, R6
+	ADD R1, R6
+	FMOVS 0(R4), F0
+	VDUP V0.S[0], V0.S4
+	FMOVQ 0(R6), F1
+	WORD $0x4e21cc08 // fmla v8 v0 v1
+	FMOVQ 16(R6), F2
+	WORD $0x4e22cc09 // fmla v9 v0 v2
+	FMOVS 4(R4), F0
+	VDUP V0.S[0], V0.S4
+	WORD $0x4e21cc0a // fmla v10 v0 v1
+	WORD $0x4e22cc0b // fmla v11 v0 v2
+	FMOVS 8(R4), F0
+	VDUP V0.S[0], V0.S4
+	WORD $0x4e21cc0c // fmla v12 v0 v1
+	WORD $0x4e22cc0d // fmla v13 v0 v2
+	FMOVS 12(R4), F0
+	VDUP V0.S[0], V0.S4
+	WORD $0x4e21cc0e // fmla v14 v0 v1
+	WORD $0x4e22cc0f // fmla v15 v0 v2
+	ADD $8, R3
+	ADD $16, R4
+	SUB $1, R5
+	CMP $0, R5
+	BGT tap2
+	FMOVQ F8, 0(R0)
+	FMOVQ F9, 16(R0)
+	ADD R7<<0, R0, R17
+	FMOVQ F10, 0(R17)
+	ADD R7<<0, R0, R17
+	FMOVQ F11, 16(R17)
+	ADD R7<<1, R0, R17
+	FMOVQ F12, 0(R17)
+	ADD R7<<1, R0, R17
+	FMOVQ F13, 16(R17)
+	ADD R8<<0, R0, R17
+	FMOVQ F14, 0(R17)
+	ADD R8<<0, R0, R17
+	FMOVQ F15, 16(R17)
+	ADD $32, R0
+	ADD $32, R1
+	SUB $8, R2
+	B by2
+after2:
+by1:
+	CMP $4, R2
+	BLT after1
+	VMOVI $0, V8.B16
+	VMOVI $0, V9.B16
+	VMOVI $0, V10.B16
+	VMOVI $0, V11.B16
+	MOVD offsetsArg_base+48(FP), R3
+	MOVD weightsArg_base+72(FP), R4
+	MOVD offsetsArg_len+56(FP), R5
+tap1:
+	MOVD (R3), R6
+	LSL $2, R6
+	ADD R1, R6
+	FMOVS 0(R4), F0
+	VDUP V0.S[0], V0.S4
+	FMOVQ 0(R6), F1
+	WORD $0x4e21cc08 // fmla v8 v0 v1
+	FMOVS 4(R4), F0
+	VDUP V0.S[0], V0.S4
+	WORD $0x4e21cc09 // fmla v9 v0 v1
+	FMOVS 8(R4), F0
+	VDUP V0.S[0], V0.S4
+	WORD $0x4e21cc0a // fmla v10 v0 v1
+	FMOVS 12(R4), F0
+	VDUP V0.S[0], V0.S4
+	WORD $0x4e21cc0b // fmla v11 v0 v1
+	ADD $8, R3
+	ADD $16, R4
+	SUB $1, R5
+	CMP $0, R5
+	BGT tap1
+	FMOVQ F8, 0(R0)
+	ADD R7<<0, R0, R17
+	FMOVQ F9, 0(R17)
+	ADD R7<<1, R0, R17
+	FMOVQ F10, 0(R17)
+	ADD R8<<0, R0, R17
+	FMOVQ F11, 0(R17)
+	ADD $16, R0
+	ADD $16, R1
+	SUB $4, R2
+	B by1
+after1:
+	RET
+
+TEXT ·combineBatchNEONF64(SB), 0, $16-112
+	NO_LOCAL_POINTERS
+	MOVD dstArg_base+0(FP), R0
+	MOVD srcArg_base+24(FP), R1
+	MOVD widthArg+96(FP), R2
+	MOVD pitchArg+104(FP), R7
+	LSL $3, R7
+	MOVD R7, R8
+	ADD R7, R8
+	ADD R7, R8
+by2:
+	CMP $4, R2
+	BLT after2
+	VMOVI $0, V8.B16
+	VMOVI $0, V9.B16
+	VMOVI $0, V10.B16
+	VMOVI $0, V11.B16
+	VMOVI $0, V12.B16
+	VMOVI $0, V13.B16
+	VMOVI $0, V14.B16
+	VMOVI $0, V15.B16
+	MOVD offsetsArg_base+48(FP), R3
+	MOVD weightsArg_base+72(FP), R4
+	MOVD offsetsArg_len+56(FP), R5
+tap2:
+	MOVD (R3), R6
+	LSL $3, R6
+	ADD R1, R6
+	FMOVD 0(R4), F0
+	VDUP V0.D[0], V0.D2
+	FMOVQ 0(R6), F1
+	WORD $0x4e61cc08 // fmla v8 v0 v1
+	FMOVQ 16(R6), F2
+	WORD $0x4e62cc09 // fmla v9 v0 v2
+	FMOVD 8(R4), F0
+	VDUP V0.D[0], V0.D2
+	WORD $0x4e61cc0a // fmla v10 v0 v1
+	WORD $0x4e62cc0b // fmla v11 v0 v2
+	FMOVD 16(R4), F0
+	VDUP V0.D[0], V0.D2
+	WORD $0x4e61cc0c // fmla v12 v0 v1
+	WORD $0x4e62cc0d // fmla v13 v0 v2
+	FMOVD 24(R4), F0
+	VDUP V0.D[0], V0.D2
+	WORD $0x4e61cc0e // fmla v14 v0 v1
+	WORD $0x4e62cc0f // fmla v15 v0 v2
+	ADD $8, R3
+	ADD $32, R4
+	SUB $1, R5
+	CMP $0, R5
+	BGT tap2
+	FMOVQ F8, 0(R0)
+	FMOVQ F9, 16(R0)
+	ADD R7<<0, R0, R17
+	FMOVQ F10, 0(R17)
+	ADD R7<<0, R0, R17
+	FMOVQ F11, 16(R17)
+	ADD R7<<1, R0, R17
+	FMOVQ F12, 0(R17)
+	ADD R7<<1, R0, R17
+	FMOVQ F13, 16(R17)
+	ADD R8<<0, R0, R17
+	FMOVQ F14, 0(R17)
+	ADD R8<<0, R0, R17
+	FMOVQ F15, 16(R17)
+	ADD $32, R0
+	ADD $32, R1
+	SUB $4, R2
+	B by2
+after2:
+by1:
+	CMP $2, R2
+	BLT after1
+	VMOVI $0, V8.B16
+	VMOVI $0, V9.B16
+	VMOVI $0, V10.B16
+	VMOVI $0, V11.B16
+	MOVD offsetsArg_base+48(FP), R3
+	MOVD weightsArg_base+72(FP), R4
+	MOVD offsetsArg_len+56(FP), R5
+tap1:
+	MOVD (R3), R6
+	LSL $3, R6
+	ADD R1, R6
+	FMOVD 0(R4), F0
+	VDUP V0.D[0], V0.D2
+	FMOVQ 0(R6), F1
+	WORD $0x4e61cc08 // fmla v8 v0 v1
+	FMOVD 8(R4), F0
+	VDUP V0.D[0], V0.D2
+	WORD $0x4e61cc09 // fmla v9 v0 v1
+	FMOVD 16(R4), F0
+	VDUP V0.D[0], V0.D2
+	WORD $0x4e61cc0a // fmla v10 v0 v1
+	FMOVD 24(R4), F0
+	VDUP V0.D[0], V0.D2
+	WORD $0x4e61cc0b // fmla v11 v0 v1
+	ADD $8, R3
+	ADD $32, R4
+	SUB $1, R5
+	CMP $0, R5
+	BGT tap1
+	FMOVQ F8, 0(R0)
+	ADD R7<<0, R0, R17
+	FMOVQ F9, 0(R17)
+	ADD R7<<1, R0, R17
+	FMOVQ F10, 0(R17)
+	ADD R8<<0, R0, R17
+	FMOVQ F11, 0(R17)
 	ADD $16, R0
 	ADD $16, R1
 	SUB $2, R2

@@ -77,6 +77,7 @@ type Set[T Float] struct {
 func twins[T Float]() *Set[T] {
 	s := &Set[T]{Name: twinName, Lanes: twinLanes}
 	s.combine = combine[T]
+	s.combineBatch = combineBatch[T]
 	s.gather = gather[T]
 	s.scatter = scatter[T]
 	s.forward[2] = forward2[T]

@@ -5,6 +5,7 @@ package kernel
 func setAVX2F32() *Set[float32] {
 	s := &Set[float32]{Name: "avx2", Lanes: 8}
 	s.combine = combineAVX2F32
+	s.combineBatch = combineBatchAVX2F32
 	s.gather = gatherAVX2F32
 	s.scatter = scatterAVX2F32
 	s.forward[2] = forward2AVX2F32
@@ -95,7 +96,10 @@ func setAVX2F32() *Set[float32] {
 }
 
 //go:noescape
-func combineAVX2F32(dstArg []float32, srcArg []float32, offsetsArg []int, weightsArg []float32)
+func combineAVX2F32(dstArg []float32, srcArg []float32, offsetsArg []int, weightsArg []float32, widthArg int, pitchArg int)
+
+//go:noescape
+func combineBatchAVX2F32(dstArg []float32, srcArg []float32, offsetsArg []int, weightsArg []float32, widthArg int, pitchArg int)
 
 //go:noescape
 func gatherAVX2F32(columnsArg []float32, rowsArg []float32, pitchArg int, squaresArg int)
@@ -358,6 +362,7 @@ func conjugacyAVX2F32(sArg []float32, wArg []float32, rArg []float32, metricArg 
 func setAVX2F64() *Set[float64] {
 	s := &Set[float64]{Name: "avx2", Lanes: 4}
 	s.combine = combineAVX2F64
+	s.combineBatch = combineBatchAVX2F64
 	s.gather = gatherAVX2F64
 	s.scatter = scatterAVX2F64
 	s.forward[2] = forward2AVX2F64
@@ -448,7 +453,10 @@ func setAVX2F64() *Set[float64] {
 }
 
 //go:noescape
-func combineAVX2F64(dstArg []float64, srcArg []float64, offsetsArg []int, weightsArg []float64)
+func combineAVX2F64(dstArg []float64, srcArg []float64, offsetsArg []int, weightsArg []float64, widthArg int, pitchArg int)
+
+//go:noescape
+func combineBatchAVX2F64(dstArg []float64, srcArg []float64, offsetsArg []int, weightsArg []float64, widthArg int, pitchArg int)
 
 //go:noescape
 func gatherAVX2F64(columnsArg []float64, rowsArg []float64, pitchArg int, squaresArg int)
@@ -711,6 +719,7 @@ func conjugacyAVX2F64(sArg []float64, wArg []float64, rArg []float64, metricArg 
 func setAVX512F32() *Set[float32] {
 	s := &Set[float32]{Name: "avx512", Lanes: 16}
 	s.combine = combineAVX512F32
+	s.combineBatch = combineBatchAVX512F32
 	s.gather = gatherAVX512F32
 	s.scatter = scatterAVX512F32
 	s.forward[2] = forward2AVX512F32
@@ -801,7 +810,10 @@ func setAVX512F32() *Set[float32] {
 }
 
 //go:noescape
-func combineAVX512F32(dstArg []float32, srcArg []float32, offsetsArg []int, weightsArg []float32)
+func combineAVX512F32(dstArg []float32, srcArg []float32, offsetsArg []int, weightsArg []float32, widthArg int, pitchArg int)
+
+//go:noescape
+func combineBatchAVX512F32(dstArg []float32, srcArg []float32, offsetsArg []int, weightsArg []float32, widthArg int, pitchArg int)
 
 //go:noescape
 func gatherAVX512F32(columnsArg []float32, rowsArg []float32, pitchArg int, squaresArg int)
@@ -1064,6 +1076,7 @@ func conjugacyAVX512F32(sArg []float32, wArg []float32, rArg []float32, metricAr
 func setAVX512F64() *Set[float64] {
 	s := &Set[float64]{Name: "avx512", Lanes: 8}
 	s.combine = combineAVX512F64
+	s.combineBatch = combineBatchAVX512F64
 	s.gather = gatherAVX512F64
 	s.scatter = scatterAVX512F64
 	s.forward[2] = forward2AVX512F64
@@ -1154,7 +1167,10 @@ func setAVX512F64() *Set[float64] {
 }
 
 //go:noescape
-func combineAVX512F64(dstArg []float64, srcArg []float64, offsetsArg []int, weightsArg []float64)
+func combineAVX512F64(dstArg []float64, srcArg []float64, offsetsArg []int, weightsArg []float64, widthArg int, pitchArg int)
+
+//go:noescape
+func combineBatchAVX512F64(dstArg []float64, srcArg []float64, offsetsArg []int, weightsArg []float64, widthArg int, pitchArg int)
 
 //go:noescape
 func gatherAVX512F64(columnsArg []float64, rowsArg []float64, pitchArg int, squaresArg int)

@@ -5,6 +5,7 @@ package kernel
 func setNEONF32() *Set[float32] {
 	s := &Set[float32]{Name: "neon", Lanes: 4}
 	s.combine = combineNEONF32
+	s.combineBatch = combineBatchNEONF32
 	s.gather = gatherNEONF32
 	s.scatter = scatterNEONF32
 	s.forward[2] = forward2NEONF32
@@ -93,7 +94,10 @@ func setNEONF32() *Set[float32] {
 }
 
 //go:noescape
-func combineNEONF32(dstArg []float32, srcArg []float32, offsetsArg []int, weightsArg []float32)
+func combineNEONF32(dstArg []float32, srcArg []float32, offsetsArg []int, weightsArg []float32, widthArg int, pitchArg int)
+
+//go:noescape
+func combineBatchNEONF32(dstArg []float32, srcArg []float32, offsetsArg []int, weightsArg []float32, widthArg int, pitchArg int)
 
 //go:noescape
 func gatherNEONF32(columnsArg []float32, rowsArg []float32, pitchArg int, squaresArg int)
@@ -318,7 +322,7 @@ func advanceNEONF32(xArg []float32, dArg []float32, lengthArg float32, lowArg fl
 func advanceAndRecordNEONF32(xArg []float32, stepArg []float32, dArg []float32, lengthArg float32, carryArg float32, lowArg float32, highArg float32)
 
 //go:noescape
-func splitMetricNEONF32(metricArg []float32, xArg []float32, positiveArg []float32, curvatureArg []float32, floorArg float32, lowArg float32, highArg float32)
+func splitMetricNEONF32(metricArg []float32, xArg []float32, positiveArg []float32, curvatureArg []float32, lowArg float32, highArg float32)
 
 //go:noescape
 func majorantMetricNEONF32(metricArg []float32, dataArg []float32, penaltyArg []float32, dataFactorArg float32, lowArg float32, highArg float32)
@@ -350,6 +354,7 @@ func conjugacyNEONF32(sArg []float32, wArg []float32, rArg []float32, metricArg 
 func setNEONF64() *Set[float64] {
 	s := &Set[float64]{Name: "neon", Lanes: 2}
 	s.combine = combineNEONF64
+	s.combineBatch = combineBatchNEONF64
 	s.gather = gatherNEONF64
 	s.scatter = scatterNEONF64
 	s.forward[2] = forward2NEONF64
@@ -438,7 +443,10 @@ func setNEONF64() *Set[float64] {
 }
 
 //go:noescape
-func combineNEONF64(dstArg []float64, srcArg []float64, offsetsArg []int, weightsArg []float64)
+func combineNEONF64(dstArg []float64, srcArg []float64, offsetsArg []int, weightsArg []float64, widthArg int, pitchArg int)
+
+//go:noescape
+func combineBatchNEONF64(dstArg []float64, srcArg []float64, offsetsArg []int, weightsArg []float64, widthArg int, pitchArg int)
 
 //go:noescape
 func gatherNEONF64(columnsArg []float64, rowsArg []float64, pitchArg int, squaresArg int)
@@ -663,7 +671,7 @@ func advanceNEONF64(xArg []float64, dArg []float64, lengthArg float64, lowArg fl
 func advanceAndRecordNEONF64(xArg []float64, stepArg []float64, dArg []float64, lengthArg float64, carryArg float64, lowArg float64, highArg float64)
 
 //go:noescape
-func splitMetricNEONF64(metricArg []float64, xArg []float64, positiveArg []float64, curvatureArg []float64, floorArg float64, lowArg float64, highArg float64)
+func splitMetricNEONF64(metricArg []float64, xArg []float64, positiveArg []float64, curvatureArg []float64, lowArg float64, highArg float64)
 
 //go:noescape
 func majorantMetricNEONF64(metricArg []float64, dataArg []float64, penaltyArg []float64, dataFactorArg float64, lowArg float64, highArg float64)

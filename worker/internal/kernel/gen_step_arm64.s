@@ -365,7 +365,7 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·splitMetricNEONF32(SB), 0, $16-108
+TEXT ·splitMetricNEONF32(SB), 0, $16-104
 	NO_LOCAL_POINTERS
 	MOVD metricArg_len+8(FP), R1
 	CBZ R1, checked
@@ -389,16 +389,13 @@ checked:
 	MOVD $c7fffffff7fffffff<>(SB), R17
 	FMOVQ (R17), F5
 	MOVD $c358637bd358637bd<>(SB), R17
-	FMOVQ (R17), F7
-	FMOVS floorArg+96(FP), F0
+	FMOVQ (R17), F6
+	FMOVS lowArg+96(FP), F0
 	VDUP V0.S[0], V0.S4
-	VMOV V0.B16, V6.B16
-	FMOVS lowArg+100(FP), F0
+	VMOV V0.B16, V7.B16
+	FMOVS highArg+100(FP), F0
 	VDUP V0.S[0], V0.S4
 	VMOV V0.B16, V8.B16
-	FMOVS highArg+104(FP), F0
-	VDUP V0.S[0], V0.S4
-	VMOV V0.B16, V9.B16
 	MOVD $0, R0
 	CMP $4, R1
 	BLT tail
@@ -406,20 +403,19 @@ loop:
 	ADD R0<<2, R3, R17
 	FMOVQ 0(R17), F0
 	WORD $0x4e251c00 // and v0 v0 v5
-	WORD $0x4e26d400 // fadd v0 v0 v6
 	ADD R0<<2, R4, R17
 	FMOVQ 0(R17), F1
 	WORD $0x4e251c21 // and v1 v1 v5
 	ADD R0<<2, R5, R17
 	FMOVQ 0(R17), F2
 	WORD $0x4e20cc41 // fmla v1 v2 v0
-	WORD $0x6ea7e422 // fcmgt v2 v1 v7
-	WORD $0x6e671c22 // bsl v2 v1 v7
+	WORD $0x6ea6e422 // fcmgt v2 v1 v6
+	WORD $0x6e661c22 // bsl v2 v1 v6
 	WORD $0x6e22fc00 // fdiv v0 v0 v2
-	WORD $0x6ea8e401 // fcmgt v1 v0 v8
-	WORD $0x6e681c01 // bsl v1 v0 v8
-	WORD $0x6ea1e520 // fcmgt v0 v9 v1
-	WORD $0x6e691c20 // bsl v0 v1 v9
+	WORD $0x6ea7e401 // fcmgt v1 v0 v7
+	WORD $0x6e671c01 // bsl v1 v0 v7
+	WORD $0x6ea1e500 // fcmgt v0 v8 v1
+	WORD $0x6e681c20 // bsl v0 v1 v8
 	ADD R0<<2, R2, R17
 	FMOVQ F0, 0(R17)
 	ADD $4, R0
@@ -433,20 +429,19 @@ lane:
 	ADD R0<<2, R3, R17
 	FMOVS 0(R17), F0
 	WORD $0x4e251c00 // and v0 v0 v5
-	WORD $0x4e26d400 // fadd v0 v0 v6
 	ADD R0<<2, R5, R17
 	FMOVS 0(R17), F1
 	ADD R0<<2, R4, R17
 	FMOVS 0(R17), F2
 	WORD $0x4e251c42 // and v2 v2 v5
 	WORD $0x4e20cc22 // fmla v2 v1 v0
-	WORD $0x6ea7e441 // fcmgt v1 v2 v7
-	WORD $0x6e671c41 // bsl v1 v2 v7
+	WORD $0x6ea6e441 // fcmgt v1 v2 v6
+	WORD $0x6e661c41 // bsl v1 v2 v6
 	WORD $0x6e21fc00 // fdiv v0 v0 v1
-	WORD $0x6ea8e401 // fcmgt v1 v0 v8
-	WORD $0x6e681c01 // bsl v1 v0 v8
-	WORD $0x6ea1e520 // fcmgt v0 v9 v1
-	WORD $0x6e691c20 // bsl v0 v1 v9
+	WORD $0x6ea7e401 // fcmgt v1 v0 v7
+	WORD $0x6e671c01 // bsl v1 v0 v7
+	WORD $0x6ea1e500 // fcmgt v0 v8 v1
+	WORD $0x6e681c20 // bsl v0 v1 v8
 	ADD R0<<2, R2, R17
 	FMOVS F0, 0(R17)
 	ADD $1, R0
@@ -459,7 +454,7 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·splitMetricNEONF64(SB), 0, $16-120
+TEXT ·splitMetricNEONF64(SB), 0, $16-112
 	NO_LOCAL_POINTERS
 	MOVD metricArg_len+8(FP), R1
 	CBZ R1, checked
@@ -483,16 +478,13 @@ checked:
 	MOVD $c7fffffffffffffff<>(SB), R17
 	FMOVQ (R17), F5
 	MOVD $c3eb0c6f7a0b5ed8d<>(SB), R17
-	FMOVQ (R17), F7
-	FMOVD floorArg+96(FP), F0
+	FMOVQ (R17), F6
+	FMOVD lowArg+96(FP), F0
 	VDUP V0.D[0], V0.D2
-	VMOV V0.B16, V6.B16
-	FMOVD lowArg+104(FP), F0
+	VMOV V0.B16, V7.B16
+	FMOVD highArg+104(FP), F0
 	VDUP V0.D[0], V0.D2
 	VMOV V0.B16, V8.B16
-	FMOVD highArg+112(FP), F0
-	VDUP V0.D[0], V0.D2
-	VMOV V0.B16, V9.B16
 	MOVD $0, R0
 	CMP $2, R1
 	BLT tail
@@ -500,20 +492,19 @@ loop:
 	ADD R0<<3, R3, R17
 	FMOVQ 0(R17), F0
 	WORD $0x4e251c00 // and v0 v0 v5
-	WORD $0x4e66d400 // fadd v0 v0 v6
 	ADD R0<<3, R4, R17
 	FMOVQ 0(R17), F1
 	WORD $0x4e251c21 // and v1 v1 v5
 	ADD R0<<3, R5, R17
 	FMOVQ 0(R17), F2
 	WORD $0x4e60cc41 // fmla v1 v2 v0
-	WORD $0x6ee7e422 // fcmgt v2 v1 v7
-	WORD $0x6e671c22 // bsl v2 v1 v7
+	WORD $0x6ee6e422 // fcmgt v2 v1 v6
+	WORD $0x6e661c22 // bsl v2 v1 v6
 	WORD $0x6e62fc00 // fdiv v0 v0 v2
-	WORD $0x6ee8e401 // fcmgt v1 v0 v8
-	WORD $0x6e681c01 // bsl v1 v0 v8
-	WORD $0x6ee1e520 // fcmgt v0 v9 v1
-	WORD $0x6e691c20 // bsl v0 v1 v9
+	WORD $0x6ee7e401 // fcmgt v1 v0 v7
+	WORD $0x6e671c01 // bsl v1 v0 v7
+	WORD $0x6ee1e500 // fcmgt v0 v8 v1
+	WORD $0x6e681c20 // bsl v0 v1 v8
 	ADD R0<<3, R2, R17
 	FMOVQ F0, 0(R17)
 	ADD $2, R0
@@ -527,20 +518,19 @@ lane:
 	ADD R0<<3, R3, R17
 	FMOVD 0(R17), F0
 	WORD $0x4e251c00 // and v0 v0 v5
-	WORD $0x4e66d400 // fadd v0 v0 v6
 	ADD R0<<3, R5, R17
 	FMOVD 0(R17), F1
 	ADD R0<<3, R4, R17
 	FMOVD 0(R17), F2
 	WORD $0x4e251c42 // and v2 v2 v5
 	WORD $0x4e60cc22 // fmla v2 v1 v0
-	WORD $0x6ee7e441 // fcmgt v1 v2 v7
-	WORD $0x6e671c41 // bsl v1 v2 v7
+	WORD $0x6ee6e441 // fcmgt v1 v2 v6
+	WORD $0x6e661c41 // bsl v1 v2 v6
 	WORD $0x6e61fc00 // fdiv v0 v0 v1
-	WORD $0x6ee8e401 // fcmgt v1 v0 v8
-	WORD $0x6e681c01 // bsl v1 v0 v8
-	WORD $0x6ee1e520 // fcmgt v0 v9 v1
-	WORD $0x6e691c20 // bsl v0 v1 v9
+	WORD $0x6ee7e401 // fcmgt v1 v0 v7
+	WORD $0x6e671c01 // bsl v1 v0 v7
+	WORD $0x6ee1e500 // fcmgt v0 v8 v1
+	WORD $0x6e681c20 // bsl v0 v1 v8
 	ADD R0<<3, R2, R17
 	FMOVD F0, 0(R17)
 	ADD $1, R0

@@ -6,23 +6,36 @@ var Radices = []int{2, 3, 4, 5, 6, 7, 8, 9, 10, 12}
 // routines are the loops that the kernel language cannot express, because they read at offsets
 // known only at run time. Their assembly checks nothing, so the methods below do.
 type routines[T Float] struct {
-	combine          func(dst, src []T, offsets []int, weights []T)
-	gather, scatter  func(columns, rows []T, pitch, squares int)
-	forward, inverse [13]func(re, im, twiddles []T, run, blocks int)
+	combine, combineBatch func(dst, src []T, offsets []int, weights []T, width, pitch int)
+	gather, scatter       func(columns, rows []T, pitch, squares int)
+	forward, inverse      [13]func(re, im, twiddles []T, run, blocks int)
 }
 
 // Combine sets dst[i] to the sum of weights[k]·src[offsets[k]+i]. The length of dst is a multiple
 // of Lanes, and there is at least one weight.
 func (s *Set[T]) Combine(dst, src []T, offsets []int, weights []T) {
-	room := len(src) - len(dst)
-	valid := len(dst)&(s.Lanes-1) == 0 && len(weights) > 0 && len(offsets) == len(weights) && room >= 0
+	mustFit(len(weights) == len(offsets) && s.canRead(src, offsets, len(dst)))
+	s.combine(dst, src, offsets, weights, len(dst), 0)
+}
+
+// Batch is the number of rows that CombineBatch writes.
+const Batch = 4
+
+// CombineBatch is Combine for Batch rows of dst that lie pitch apart, with a quarter of the loads.
+// Each offset has Batch weights, one for each row.
+func (s *Set[T]) CombineBatch(dst, src []T, offsets []int, weights []T, width, pitch int) {
+	mustFit(len(weights) == Batch*len(offsets) && s.canRead(src, offsets, width) && pitch >= width && (Batch-1)*pitch+width <= len(dst))
+	s.combineBatch(dst, src, offsets, weights, width, pitch)
+}
+
+func (s *Set[T]) canRead(src []T, offsets []int, width int) bool {
+	room := len(src) - width
 	for _, offset := range offsets {
 		if uint(offset) > uint(room) {
-			valid = false
+			return false
 		}
 	}
-	mustFit(valid)
-	s.combine(dst, src, offsets, weights)
+	return width&(s.Lanes-1) == 0 && len(offsets) > 0 && room >= 0
 }
 
 // Gather transposes Lanes rows that lie pitch apart: columns[x·Lanes+y] = rows[y·pitch+x].
@@ -62,10 +75,21 @@ func mustFit(valid bool) {
 	}
 }
 
-func combine[T Float](dst, src []T, offsets []int, weights []T) {
+func combine[T Float](dst, src []T, offsets []int, weights []T, width, _ int) {
+	combineEvery(dst[:width], src, offsets, weights, 1)
+}
+
+func combineBatch[T Float](dst, src []T, offsets []int, weights []T, width, pitch int) {
+	for row := range Batch {
+		combineEvery(dst[row*pitch:][:width], src, offsets, weights[row:], Batch)
+	}
+}
+
+func combineEvery[T Float](dst, src []T, offsets []int, weights []T, step int) {
 	clear(dst)
-	for k, weight := range weights {
-		for i, v := range src[offsets[k]:][:len(dst)] {
+	for k, offset := range offsets {
+		weight := weights[k*step]
+		for i, v := range src[offset:][:len(dst)] {
 			dst[i] = fma(weight, v, dst[i])
 		}
 	}

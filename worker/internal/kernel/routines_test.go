@@ -32,12 +32,20 @@ func checkRoutines[T Float](t *testing.T, name string) {
 		got := whole(n + 40)
 		want := slices.Clone(got)
 		set.Combine(got[shift:][:n], src, offsets, weights)
-		combine(want[shift:][:n], src, offsets, weights)
+		combine(want[shift:][:n], src, offsets, weights, n, 0)
 		if !slices.Equal(got, want) {
 			t.Fatalf("Combine of %d vectors: got %v, want %v", vectors, got, want)
 		}
 
 		pitch := n + random.IntN(5)
+		got, weights = whole(Batch*pitch+40), whole(Batch*len(offsets))
+		want = slices.Clone(got)
+		set.CombineBatch(got[shift:], src, offsets, weights, n, pitch)
+		combineBatch(want[shift:], src, offsets, weights, n, pitch)
+		if !slices.Equal(got, want) {
+			t.Fatalf("CombineBatch of %d vectors: got %v, want %v", vectors, got, want)
+		}
+
 		rows, columns := whole(set.Lanes*pitch), whole(set.Lanes*n)
 		set.Gather(columns, rows, pitch)
 		got = whole(len(rows))

@@ -11,11 +11,10 @@ var radices = []int{2, 3, 4, 5, 6, 7, 8, 9, 10, 12}
 // instruction sets.
 func routines() []*signature {
 	transposition := []param{{"columns", "[]T"}, {"rows", "[]T"}, {"pitch", "int"}, {"squares", "int"}}
+	sums := []param{{"dst", "[]T"}, {"src", "[]T"}, {"offsets", "[]int"}, {"weights", "[]T"}, {"width", "int"}, {"pitch", "int"}}
 	all := []*signature{
-		{
-			name: "combine", slot: "combine", file: "routines", write: writeCombine,
-			params: []param{{"dst", "[]T"}, {"src", "[]T"}, {"offsets", "[]int"}, {"weights", "[]T"}},
-		},
+		{name: "combine", slot: "combine", file: "routines", params: sums, write: func(f *function) { writeCombine(f, 1) }},
+		{name: "combineBatch", slot: "combineBatch", file: "routines", params: sums, write: func(f *function) { writeCombine(f, 4) }},
 		{name: "gather", slot: "gather", file: "routines", params: transposition, write: func(f *function) { writeTranspose(f, true) }},
 		{name: "scatter", slot: "scatter", file: "routines", params: transposition, write: func(f *function) { writeTranspose(f, false) }},
 	}
@@ -157,18 +156,26 @@ func writeTranspose(f *function, gather bool) {
 }
 
 // writeCombine keeps up to eight vectors of sums in registers while it goes through the weights.
-func writeCombine(f *function) {
+// Several rows of output share each load.
+func writeCombine(f *function, rows int) {
 	const dstArray, srcArray, weightArray = 0, 1, 2
-	dst, src, left := f.integerFrom(f.argument(0)), f.integerFrom(f.argument(1)), f.integerFrom(f.length(0))
+	dst, src, left := f.integerFrom(f.argument(0)), f.integerFrom(f.argument(1)), f.integerFrom(f.argument(4))
 	offset, weight, taps, from := f.newInteger(), f.newInteger(), f.newInteger(), f.newInteger()
-	f.address = func(at place) string {
-		return f.isa.indexed(f, []string{dst, from, weight}[at.array], "", 0, at.offset*f.isa.bytes())
-	}
-	for _, vectors := range []int{8, 4, 2, 1} {
+	pitch := f.newStride(f.argument(5), rows)
+	for vectors := 8 / rows; vectors > 0; vectors /= 2 {
+		f.address = func(at place) string {
+			switch at.array {
+			case dstArray:
+				return pitch.address(f, dst, at.offset/vectors, at.offset%vectors*f.isa.bytes())
+			case srcArray:
+				return f.isa.indexed(f, from, "", 0, at.offset*f.isa.bytes())
+			}
+			return f.isa.indexed(f, weight, "", 0, at.offset*f.size)
+		}
 		g := newGraph(f.size)
 		var totals []*node
 		f.pins = map[*node]int{}
-		for i := range vectors {
+		for i := range rows * vectors {
 			totals = append(totals, g.intern(key{op: opTotal, size: f.size, place: place{array: i}}))
 			f.pins[totals[i]] = 8 + i
 		}
@@ -181,18 +188,18 @@ func writeCombine(f *function) {
 		}
 		f.integer(intMove, f.argument(2), offset)
 		f.integer(intMove, f.argument(3), weight)
-		f.integer(intMove, f.length(3), taps)
+		f.integer(intMove, f.length(2), taps)
 		f.repeat(fmt.Sprint("tap", vectors), taps, 1, func() {
 			f.integer(intMove, "("+offset+")", from)
 			f.integer(intShift, immediate(bits.TrailingZeros(uint(f.size))), from)
 			f.integer(intAdd, src, from)
 			for i, total := range totals {
-				factor, sample := g.broadcast(place{weightArray, 0}), g.load(place{srcArray, i})
+				factor, sample := g.broadcast(place{weightArray, i / vectors}), g.load(place{srcArray, i % vectors})
 				g.effect(key{op: opSumProduct, size: f.size, args: [3]*node{total, factor, sample}})
 			}
 			f.run(g.takeCode())
 			f.integer(intAdd, "$8", offset)
-			f.integer(intAdd, immediate(f.size), weight)
+			f.integer(intAdd, immediate(rows*f.size), weight)
 		})
 		for i, total := range totals {
 			g.store(place{dstArray, i}, total)
