@@ -18,56 +18,60 @@ TEXT ·poissonSlopeNEONF32(SB), 0, $16-88
 	BLT short
 checked:
 	MOVD uArg_base+24(FP), R2
-	MOVD yArg_base+48(FP), R3
-	MOVD slopeArg_base+0(FP), R4
-	VMOVI $0, V8.B16
-	MOVD $c3f8000003f800000<>(SB), R17
-	FMOVQ (R17), F9
+	MOVD slopeArg_base+0(FP), R3
+	MOVD yArg_base+48(FP), R4
+	VMOVI $0, V9.B16
 	MOVD $c33d6bf9533d6bf95<>(SB), R17
 	FMOVQ (R17), F10
-	FMOVS wallArg+72(FP), F0
+	MOVD $c3f8000003f800000<>(SB), R17
+	FMOVQ (R17), F14
+	FMOVS faintArg+72(FP), F0
 	VDUP V0.S[0], V0.S4
-	VMOVI $0, V1.B16
-	VMOV V1.B16, V7.B16
+	VMOV V0.B16, V11.B16
+	FMOVS wallArg+76(FP), F1
+	VDUP V1.S[0], V1.S4
+	VMOVI $0, V2.B16
+	VMOV V2.B16, V8.B16
+	MOVD $c4180000041800000<>(SB), R17
+	FMOVQ (R17), F2
+	WORD $0x6e20dc42 // fmul v2 v2 v0
+	VMOV V2.B16, V12.B16
 	MOVD $c4000000040000000<>(SB), R17
-	FMOVQ (R17), F1
-	WORD $0x6e20dc21 // fmul v1 v1 v0
-	VMOV V1.B16, V11.B16
+	FMOVQ (R17), F0
+	WORD $0x6e21dc00 // fmul v0 v0 v1
+	VMOV V0.B16, V13.B16
 	MOVD $0, R0
 	CMP $4, R1
 	BLT tail
 loop:
-	ADD R0<<2, R3, R17
+	ADD R0<<2, R4, R17
 	FMOVQ 0(R17), F0
 	WORD $0x6e20dd41 // fmul v1 v10 v0
+	WORD $0x6eabe422 // fcmgt v2 v1 v11
+	WORD $0x6e6b1c22 // bsl v2 v1 v11
+	WORD $0x6eace401 // fcmgt v1 v0 v12
 	ADD R0<<2, R2, R17
-	FMOVQ 0(R17), F2
-	WORD $0x6ea1e443 // fcmgt v3 v2 v1
-	WORD $0x6e611c43 // bsl v3 v2 v1
-	WORD $0x6ea8e404 // fcmgt v4 v0 v8
-	WORD $0x4ea0d465 // fsub v5 v3 v0
-	WORD $0x6e23fca5 // fdiv v5 v5 v3
-	WORD $0x4e20e400 // fcmeq v0 v0 v0
-	WORD $0x6ea2e503 // fcmgt v3 v8 v2
-	WORD $0x6e681c43 // bsl v3 v2 v8
-	WORD $0x6e23dd63 // fmul v3 v11 v3
-	WORD $0x4e23d523 // fadd v3 v9 v3
-	WORD $0x6e681c60 // bsl v0 v3 v8
-	WORD $0x6e601ca4 // bsl v4 v5 v0
-	ADD R0<<2, R4, R17
-	FMOVQ F4, 0(R17)
+	FMOVQ 0(R17), F3
+	WORD $0x6ea2e464 // fcmgt v4 v3 v2
+	WORD $0x6e621c64 // bsl v4 v3 v2
+	WORD $0x4e20e405 // fcmeq v5 v0 v0
+	WORD $0x6ea3e526 // fcmgt v6 v9 v3
+	WORD $0x6e691c66 // bsl v6 v3 v9
+	WORD $0x4ea0d480 // fsub v0 v4 v0
+	WORD $0x6e24fc00 // fdiv v0 v0 v4
+	WORD $0x4e26cda0 // fmla v0 v13 v6
+	WORD $0x6e691c05 // bsl v5 v0 v9
 	ADD R0<<2, R3, R17
-	FMOVQ 0(R17), F0
-	WORD $0x6ea8e400 // fcmgt v0 v0 v8
+	FMOVQ F5, 0(R17)
 	ADD R0<<2, R2, R17
-	FMOVQ 0(R17), F2
-	WORD $0x6ea2e422 // fcmgt v2 v1 v2
-	WORD $0x4e221c00 // and v0 v0 v2
-	WORD $0x6e681d20 // bsl v0 v9 v8
-	WORD $0x0e617801 // fcvtl v1 v0
-	WORD $0x4e617800 // fcvtl2 v0 v0
-	WORD $0x4e60d421 // fadd v1 v1 v0
-	WORD $0x4e61d4e7 // fadd v7 v7 v1
+	FMOVQ 0(R17), F0
+	WORD $0x6ea0e440 // fcmgt v0 v2 v0
+	WORD $0x4e201c21 // and v1 v1 v0
+	WORD $0x6e691dc1 // bsl v1 v14 v9
+	WORD $0x0e617820 // fcvtl v0 v1
+	WORD $0x4e617821 // fcvtl2 v1 v1
+	WORD $0x4e61d400 // fadd v0 v0 v1
+	WORD $0x4e60d508 // fadd v8 v8 v0
 	ADD $4, R0
 	SUB $4, R1
 	CMP $4, R1
@@ -78,58 +82,55 @@ tail:
 lane:
 	MOVD $-1, R17
 	FMOVS R17, F0
-	ADD R0<<2, R3, R17
+	ADD R0<<2, R4, R17
 	FMOVS 0(R17), F1
 	WORD $0x6e21dd42 // fmul v2 v10 v1
+	WORD $0x6eabe443 // fcmgt v3 v2 v11
+	WORD $0x6e6b1c43 // bsl v3 v2 v11
+	WORD $0x6eace422 // fcmgt v2 v1 v12
 	ADD R0<<2, R2, R17
-	FMOVS 0(R17), F3
-	WORD $0x6ea2e464 // fcmgt v4 v3 v2
-	WORD $0x6e621c64 // bsl v4 v3 v2
-	WORD $0x6ea8e425 // fcmgt v5 v1 v8
-	WORD $0x4ea1d486 // fsub v6 v4 v1
-	WORD $0x6e24fcc6 // fdiv v6 v6 v4
-	WORD $0x4e21e421 // fcmeq v1 v1 v1
-	WORD $0x6ea3e504 // fcmgt v4 v8 v3
-	WORD $0x6e681c64 // bsl v4 v3 v8
-	WORD $0x6e24dd64 // fmul v4 v11 v4
-	WORD $0x4e24d524 // fadd v4 v9 v4
-	WORD $0x6e681c81 // bsl v1 v4 v8
-	WORD $0x6e611cc5 // bsl v5 v6 v1
-	ADD R0<<2, R4, R17
-	FMOVS F5, 0(R17)
+	FMOVS 0(R17), F4
+	WORD $0x6ea3e485 // fcmgt v5 v4 v3
+	WORD $0x6e631c85 // bsl v5 v4 v3
+	WORD $0x4e21e426 // fcmeq v6 v1 v1
+	WORD $0x6ea4e527 // fcmgt v7 v9 v4
+	WORD $0x6e691c87 // bsl v7 v4 v9
+	WORD $0x4ea1d4a1 // fsub v1 v5 v1
+	WORD $0x6e25fc21 // fdiv v1 v1 v5
+	WORD $0x4e27cda1 // fmla v1 v13 v7
+	WORD $0x6e691c26 // bsl v6 v1 v9
 	ADD R0<<2, R3, R17
-	FMOVS 0(R17), F1
-	WORD $0x6ea8e421 // fcmgt v1 v1 v8
+	FMOVS F6, 0(R17)
 	ADD R0<<2, R2, R17
-	FMOVS 0(R17), F3
-	WORD $0x6ea3e443 // fcmgt v3 v2 v3
-	WORD $0x4e231c21 // and v1 v1 v3
-	WORD $0x6e681d21 // bsl v1 v9 v8
-	WORD $0x0e617822 // fcvtl v2 v1
-	WORD $0x4e617821 // fcvtl2 v1 v1
-	WORD $0x6e681d20 // bsl v0 v9 v8
+	FMOVS 0(R17), F1
+	WORD $0x6ea1e461 // fcmgt v1 v3 v1
+	WORD $0x4e211c42 // and v2 v2 v1
+	WORD $0x6e691dc2 // bsl v2 v14 v9
+	WORD $0x0e617841 // fcvtl v1 v2
+	WORD $0x4e617842 // fcvtl2 v2 v2
+	WORD $0x6e691dc0 // bsl v0 v14 v9
 	WORD $0x0e617803 // fcvtl v3 v0
 	WORD $0x4e617800 // fcvtl2 v0 v0
 	VMOVI $0, V4.B16
 	WORD $0x6ee4e463 // fcmgt v3 v3 v4
 	WORD $0x6ee4e400 // fcmgt v0 v0 v4
-	WORD $0x6e641c43 // bsl v3 v2 v4
-	WORD $0x6e641c20 // bsl v0 v1 v4
+	WORD $0x6e641c23 // bsl v3 v1 v4
+	WORD $0x6e641c40 // bsl v0 v2 v4
 	WORD $0x4e60d463 // fadd v3 v3 v0
-	WORD $0x4e63d4e7 // fadd v7 v7 v3
+	WORD $0x4e63d508 // fadd v8 v8 v3
 	ADD $1, R0
 	SUB $1, R1
 	CMP $1, R1
 	BGE lane
 done:
-	WORD $0x7e70d8e0 // faddp v0 v7
+	WORD $0x7e70d900 // faddp v0 v8
 	FMOVD F0, outsideArg+80(FP)
 	RET
 short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·poissonSlopeNEONF64(SB), 0, $16-88
+TEXT ·poissonSlopeNEONF64(SB), 0, $16-96
 	NO_LOCAL_POINTERS
 	MOVD slopeArg_len+8(FP), R1
 	CBZ R1, checked
@@ -144,53 +145,57 @@ TEXT ·poissonSlopeNEONF64(SB), 0, $16-88
 	BLT short
 checked:
 	MOVD uArg_base+24(FP), R2
-	MOVD yArg_base+48(FP), R3
-	MOVD slopeArg_base+0(FP), R4
-	VMOVI $0, V8.B16
-	MOVD $c3ff0000000000000<>(SB), R17
-	FMOVQ (R17), F9
+	MOVD slopeArg_base+0(FP), R3
+	MOVD yArg_base+48(FP), R4
+	VMOVI $0, V9.B16
 	MOVD $c3e7ad7f29abcaf48<>(SB), R17
 	FMOVQ (R17), F10
-	FMOVD wallArg+72(FP), F0
+	MOVD $c3ff0000000000000<>(SB), R17
+	FMOVQ (R17), F14
+	FMOVD faintArg+72(FP), F0
 	VDUP V0.D[0], V0.D2
-	VMOVI $0, V1.B16
-	VMOV V1.B16, V7.B16
+	VMOV V0.B16, V11.B16
+	FMOVD wallArg+80(FP), F1
+	VDUP V1.D[0], V1.D2
+	VMOVI $0, V2.B16
+	VMOV V2.B16, V8.B16
+	MOVD $c4030000000000000<>(SB), R17
+	FMOVQ (R17), F2
+	WORD $0x6e60dc42 // fmul v2 v2 v0
+	VMOV V2.B16, V12.B16
 	MOVD $c4000000000000000<>(SB), R17
-	FMOVQ (R17), F1
-	WORD $0x6e60dc21 // fmul v1 v1 v0
-	VMOV V1.B16, V11.B16
+	FMOVQ (R17), F0
+	WORD $0x6e61dc00 // fmul v0 v0 v1
+	VMOV V0.B16, V13.B16
 	MOVD $0, R0
 	CMP $2, R1
 	BLT tail
 loop:
-	ADD R0<<3, R3, R17
+	ADD R0<<3, R4, R17
 	FMOVQ 0(R17), F0
 	WORD $0x6e60dd41 // fmul v1 v10 v0
+	WORD $0x6eebe422 // fcmgt v2 v1 v11
+	WORD $0x6e6b1c22 // bsl v2 v1 v11
+	WORD $0x6eece401 // fcmgt v1 v0 v12
 	ADD R0<<3, R2, R17
-	FMOVQ 0(R17), F2
-	WORD $0x6ee1e443 // fcmgt v3 v2 v1
-	WORD $0x6e611c43 // bsl v3 v2 v1
-	WORD $0x6ee8e404 // fcmgt v4 v0 v8
-	WORD $0x4ee0d465 // fsub v5 v3 v0
-	WORD $0x6e63fca5 // fdiv v5 v5 v3
-	WORD $0x4e60e400 // fcmeq v0 v0 v0
-	WORD $0x6ee2e503 // fcmgt v3 v8 v2
-	WORD $0x6e681c43 // bsl v3 v2 v8
-	WORD $0x6e63dd63 // fmul v3 v11 v3
-	WORD $0x4e63d523 // fadd v3 v9 v3
-	WORD $0x6e681c60 // bsl v0 v3 v8
-	WORD $0x6e601ca4 // bsl v4 v5 v0
-	ADD R0<<3, R4, R17
-	FMOVQ F4, 0(R17)
+	FMOVQ 0(R17), F3
+	WORD $0x6ee2e464 // fcmgt v4 v3 v2
+	WORD $0x6e621c64 // bsl v4 v3 v2
+	WORD $0x4e60e405 // fcmeq v5 v0 v0
+	WORD $0x6ee3e526 // fcmgt v6 v9 v3
+	WORD $0x6e691c66 // bsl v6 v3 v9
+	WORD $0x4ee0d480 // fsub v0 v4 v0
+	WORD $0x6e64fc00 // fdiv v0 v0 v4
+	WORD $0x4e66cda0 // fmla v0 v13 v6
+	WORD $0x6e691c05 // bsl v5 v0 v9
 	ADD R0<<3, R3, R17
-	FMOVQ 0(R17), F0
-	WORD $0x6ee8e400 // fcmgt v0 v0 v8
+	FMOVQ F5, 0(R17)
 	ADD R0<<3, R2, R17
-	FMOVQ 0(R17), F2
-	WORD $0x6ee2e422 // fcmgt v2 v1 v2
-	WORD $0x4e221c00 // and v0 v0 v2
-	WORD $0x6e681d20 // bsl v0 v9 v8
-	WORD $0x4e60d4e7 // fadd v7 v7 v0
+	FMOVQ 0(R17), F0
+	WORD $0x6ee0e440 // fcmgt v0 v2 v0
+	WORD $0x4e201c21 // and v1 v1 v0
+	WORD $0x6e691dc1 // bsl v1 v14 v9
+	WORD $0x4e61d508 // fadd v8 v8 v1
 	ADD $2, R0
 	SUB $2, R1
 	CMP $2, R1
@@ -201,48 +206,45 @@ tail:
 lane:
 	MOVD $-1, R17
 	FMOVD R17, F0
-	ADD R0<<3, R3, R17
+	ADD R0<<3, R4, R17
 	FMOVD 0(R17), F1
 	WORD $0x6e61dd42 // fmul v2 v10 v1
+	WORD $0x6eebe443 // fcmgt v3 v2 v11
+	WORD $0x6e6b1c43 // bsl v3 v2 v11
+	WORD $0x6eece422 // fcmgt v2 v1 v12
 	ADD R0<<3, R2, R17
-	FMOVD 0(R17), F3
-	WORD $0x6ee2e464 // fcmgt v4 v3 v2
-	WORD $0x6e621c64 // bsl v4 v3 v2
-	WORD $0x6ee8e425 // fcmgt v5 v1 v8
-	WORD $0x4ee1d486 // fsub v6 v4 v1
-	WORD $0x6e64fcc6 // fdiv v6 v6 v4
-	WORD $0x4e61e421 // fcmeq v1 v1 v1
-	WORD $0x6ee3e504 // fcmgt v4 v8 v3
-	WORD $0x6e681c64 // bsl v4 v3 v8
-	WORD $0x6e64dd64 // fmul v4 v11 v4
-	WORD $0x4e64d524 // fadd v4 v9 v4
-	WORD $0x6e681c81 // bsl v1 v4 v8
-	WORD $0x6e611cc5 // bsl v5 v6 v1
-	ADD R0<<3, R4, R17
-	FMOVD F5, 0(R17)
+	FMOVD 0(R17), F4
+	WORD $0x6ee3e485 // fcmgt v5 v4 v3
+	WORD $0x6e631c85 // bsl v5 v4 v3
+	WORD $0x4e61e426 // fcmeq v6 v1 v1
+	WORD $0x6ee4e527 // fcmgt v7 v9 v4
+	WORD $0x6e691c87 // bsl v7 v4 v9
+	WORD $0x4ee1d4a1 // fsub v1 v5 v1
+	WORD $0x6e65fc21 // fdiv v1 v1 v5
+	WORD $0x4e67cda1 // fmla v1 v13 v7
+	WORD $0x6e691c26 // bsl v6 v1 v9
 	ADD R0<<3, R3, R17
-	FMOVD 0(R17), F1
-	WORD $0x6ee8e421 // fcmgt v1 v1 v8
+	FMOVD F6, 0(R17)
 	ADD R0<<3, R2, R17
-	FMOVD 0(R17), F3
-	WORD $0x6ee3e443 // fcmgt v3 v2 v3
-	WORD $0x4e231c21 // and v1 v1 v3
-	WORD $0x6e681d21 // bsl v1 v9 v8
-	WORD $0x6e681c20 // bsl v0 v1 v8
-	WORD $0x4e60d4e7 // fadd v7 v7 v0
+	FMOVD 0(R17), F1
+	WORD $0x6ee1e461 // fcmgt v1 v3 v1
+	WORD $0x4e211c42 // and v2 v2 v1
+	WORD $0x6e691dc2 // bsl v2 v14 v9
+	WORD $0x6e691c40 // bsl v0 v2 v9
+	WORD $0x4e60d508 // fadd v8 v8 v0
 	ADD $1, R0
 	SUB $1, R1
 	CMP $1, R1
 	BGE lane
 done:
-	WORD $0x7e70d8e0 // faddp v0 v7
-	FMOVD F0, outsideArg+80(FP)
+	WORD $0x7e70d900 // faddp v0 v8
+	FMOVD F0, outsideArg+88(FP)
 	RET
 short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·poissonTryNEONF32(SB), 0, $96-96
+TEXT ·poissonTryNEONF32(SB), 0, $96-104
 	NO_LOCAL_POINTERS
 	MOVD uArg_len+8(FP), R1
 	CBZ R1, checked
@@ -259,170 +261,205 @@ checked:
 	MOVD uArg_base+0(FP), R2
 	MOVD vArg_base+24(FP), R3
 	MOVD yArg_base+48(FP), R4
-	VMOVI $0, V16.B16
+	VMOVI $0, V24.B16
 	MOVD $c3f8000003f800000<>(SB), R17
-	FMOVQ (R17), F17
-	MOVD $c4000000040000000<>(SB), R17
-	FMOVQ (R17), F18
-	MOVD $c004afb0d004afb0d<>(SB), R17
-	FMOVQ (R17), F19
-	MOVD $c4b0000004b000000<>(SB), R17
-	FMOVQ (R17), F20
-	MOVD $c4b00007f4b00007f<>(SB), R17
-	FMOVQ (R17), F21
-	MOVD $c007fffff007fffff<>(SB), R17
-	FMOVQ (R17), F22
-	MOVD $c3f3504f33f3504f3<>(SB), R17
-	FMOVQ (R17), F23
-	MOVD $c3f3172183f317218<>(SB), R17
-	FMOVQ (R17), F24
-	MOVD $c3e638e393e638e39<>(SB), R17
 	FMOVQ (R17), F25
-	MOVD $c3e9249253e924925<>(SB), R17
+	MOVD $c4000000040000000<>(SB), R17
 	FMOVQ (R17), F26
-	MOVD $c3ecccccd3ecccccd<>(SB), R17
+	MOVD $c0da242600da24260<>(SB), R17
 	FMOVQ (R17), F27
-	MOVD $c3f2aaaab3f2aaaab<>(SB), R17
+	MOVD $c004afb0d004afb0d<>(SB), R17
 	FMOVQ (R17), F28
-	MOVD $c7f8000007f800000<>(SB), R17
+	MOVD $c4b0000004b000000<>(SB), R17
 	FMOVQ (R17), F29
-	MOVD $c33d6bf9533d6bf95<>(SB), R17
+	MOVD $c4b00007f4b00007f<>(SB), R17
+	FMOVQ (R17), F30
+	MOVD $c007fffff007fffff<>(SB), R17
 	FMOVQ (R17), F31
 	FMOVS lengthArg+72(FP), F0
 	VDUP V0.S[0], V0.S4
-	FMOVQ F0, 16(RSP)
-	FMOVS wallArg+76(FP), F0
+	FMOVQ F0, 64(RSP)
+	FMOVS faintArg+76(FP), F0
 	VDUP V0.S[0], V0.S4
-	VMOV V0.B16, V30.B16
-	VMOVI $0, V0.B16
-	VMOV V0.B16, V14.B16
-	VMOVI $0, V0.B16
-	VMOV V0.B16, V15.B16
+	FMOVQ F0, 32(RSP)
+	FMOVS wallArg+80(FP), F1
+	VDUP V1.S[0], V1.S4
+	FMOVQ F1, 16(RSP)
+	VMOVI $0, V1.B16
+	VMOV V1.B16, V22.B16
+	VMOVI $0, V1.B16
+	VMOV V1.B16, V23.B16
+	MOVD $c4180000041800000<>(SB), R17
+	FMOVQ (R17), F1
+	WORD $0x6e20dc21 // fmul v1 v1 v0
+	FMOVQ F1, 48(RSP)
 	MOVD $0, R0
 	CMP $4, R1
 	BLT tail
 loop:
+	MOVD $c33d6bf9533d6bf95<>(SB), R17
+	FMOVQ (R17), F0
 	ADD R0<<2, R4, R17
-	FMOVQ 0(R17), F0
-	WORD $0x6e20dfe1 // fmul v1 v31 v0
-	FMOVQ 16(RSP), F2
+	FMOVQ 0(R17), F1
+	WORD $0x6e21dc00 // fmul v0 v0 v1
+	FMOVQ 32(RSP), F2
+	WORD $0x6ea2e403 // fcmgt v3 v0 v2
+	WORD $0x6e621c03 // bsl v3 v0 v2
+	FMOVQ 48(RSP), F0
+	WORD $0x6ea0e420 // fcmgt v0 v1 v0
+	FMOVQ 64(RSP), F2
 	ADD R0<<2, R3, R17
-	FMOVQ 0(R17), F3
-	WORD $0x6e23dc42 // fmul v2 v2 v3
+	FMOVQ 0(R17), F4
+	WORD $0x6e24dc42 // fmul v2 v2 v4
 	ADD R0<<2, R2, R17
-	FMOVQ 0(R17), F3
-	WORD $0x6ea1e464 // fcmgt v4 v3 v1
-	WORD $0x6e611c64 // bsl v4 v3 v1
-	WORD $0x4e22d465 // fadd v5 v3 v2
-	WORD $0x6ea1e4a6 // fcmgt v6 v5 v1
-	WORD $0x6e611ca6 // bsl v6 v5 v1
-	WORD $0x6e20fcc6 // fdiv v6 v6 v0
-	WORD $0x4ea4d427 // fsub v7 v1 v4
-	WORD $0x6ea7e448 // fcmgt v8 v2 v7
-	WORD $0x6e671c48 // bsl v8 v2 v7
-	WORD $0x6e24fd08 // fdiv v8 v8 v4
+	FMOVQ 0(R17), F4
+	WORD $0x4e22d485 // fadd v5 v4 v2
+	WORD $0x6ea3e486 // fcmgt v6 v4 v3
+	WORD $0x6e631c86 // bsl v6 v4 v3
+	WORD $0x4ea3d4a7 // fsub v7 v5 v3
+	WORD $0x6ea7e708 // fcmgt v8 v24 v7
+	WORD $0x6e781ce8 // bsl v8 v7 v24
+	WORD $0x6ea5e707 // fcmgt v7 v24 v5
+	WORD $0x6e781ca7 // bsl v7 v5 v24
+	WORD $0x6ea4e709 // fcmgt v9 v24 v4
+	WORD $0x6e781c89 // bsl v9 v4 v24
+	WORD $0x6e23fc2a // fdiv v10 v1 v3
+	WORD $0x6ea3e4ab // fcmgt v11 v5 v3
+	WORD $0x6e631cab // bsl v11 v5 v3
+	WORD $0x6ebbe42c // fcmgt v12 v1 v27
+	WORD $0x6e7b1c2c // bsl v12 v1 v27
+	WORD $0x6e2cfd6b // fdiv v11 v11 v12
+	WORD $0x6ebbe42c // fcmgt v12 v1 v27
+	WORD $0x4eb9d56d // fsub v13 v11 v25
+	WORD $0x4ebc856e // add v14 v11 v28
+	VUSHR $23, V14.S4, V15.S4
+	WORD $0x4ebd1def // orr v15 v15 v29
+	WORD $0x4ebed5ef // fsub v15 v15 v30
+	WORD $0x4e3f1dce // and v14 v14 v31
+	MOVD $c3f3504f33f3504f3<>(SB), R17
+	FMOVQ (R17), F16
+	WORD $0x4eb085ce // add v14 v14 v16
+	WORD $0x4eb9d5ce // fsub v14 v14 v25
+	MOVD $c0080000000800000<>(SB), R17
+	FMOVQ (R17), F17
+	WORD $0x6eabe631 // fcmgt v17 v17 v11
+	VMOV V14.B16, V18.B16
+	WORD $0x4e38cd72 // fmla v18 v11 v24
+	WORD $0x4e2ed74b // fadd v11 v26 v14
+	WORD $0x6e2bfdcb // fdiv v11 v14 v11
+	WORD $0x6e2bdd73 // fmul v19 v11 v11
+	MOVD $c3e638e393e638e39<>(SB), R17
+	FMOVQ (R17), F20
+	MOVD $c3e9249253e924925<>(SB), R17
+	FMOVQ (R17), F21
+	VMOV V21.B16, V16.B16
+	WORD $0x4e33ce90 // fmla v16 v20 v19
+	MOVD $c3ecccccd3ecccccd<>(SB), R17
+	FMOVQ (R17), F20
+	VMOV V20.B16, V21.B16
+	WORD $0x4e33ce15 // fmla v21 v16 v19
+	MOVD $c3f2aaaab3f2aaaab<>(SB), R17
+	FMOVQ (R17), F16
+	VMOV V16.B16, V20.B16
+	WORD $0x4e33ceb4 // fmla v20 v21 v19
+	WORD $0x4eb4ce6e // fmls v14 v19 v20
+	WORD $0x6e2edd6b // fmul v11 v11 v14
+	WORD $0x4eabd652 // fsub v18 v18 v11
+	MOVD $c3f3172183f317218<>(SB), R17
+	FMOVQ (R17), F11
+	WORD $0x4e2bcdf2 // fmla v18 v15 v11
+	MOVD $cff800000ff800000<>(SB), R17
+	FMOVQ (R17), F14
+	WORD $0x6e721dd1 // bsl v17 v14 v18
+	WORD $0x4eb1d5ad // fsub v13 v13 v17
+	WORD $0x6e2ddc2d // fmul v13 v1 v13
+	WORD $0x4eaad72e // fsub v14 v25 v10
+	WORD $0x6e28ddce // fmul v14 v14 v8
+	WORD $0x4e2ed5ad // fadd v13 v13 v14
+	WORD $0x6ea7e5ae // fcmgt v14 v13 v7
+	WORD $0x6e671dae // bsl v14 v13 v7
+	WORD $0x6e651dcc // bsl v12 v14 v5
+	WORD $0x4e21e42d // fcmeq v13 v1 v1
+	FMOVQ 16(RSP), F14
+	WORD $0x6e27ddcf // fmul v15 v14 v7
+	WORD $0x4e27cdec // fmla v12 v15 v7
+	VMOV V24.B16, V15.B16
+	WORD $0x6ead1d8f // bit v15 v12 v13
+	WORD $0x0e6179ec // fcvtl v12 v15
+	WORD $0x4e6179ef // fcvtl2 v15 v15
+	WORD $0x4e6fd58c // fadd v12 v12 v15
+	WORD $0x4e6cd6d6 // fadd v22 v22 v12
+	WORD $0x6e26ff2c // fdiv v12 v25 v6
+	WORD $0x4ea3d48f // fsub v15 v4 v3
+	WORD $0x6eafe711 // fcmgt v17 v24 v15
+	WORD $0x6e781df1 // bsl v17 v15 v24
+	WORD $0x4e31d442 // fadd v2 v2 v17
+	WORD $0x4ea6d466 // fsub v6 v3 v6
+	WORD $0x6ea6e44f // fcmgt v15 v2 v6
+	WORD $0x6e661c4f // bsl v15 v2 v6
+	WORD $0x6e2cddef // fmul v15 v15 v12
 	MOVD $cbf7ffffebf7ffffe<>(SB), R17
 	FMOVQ (R17), F2
-	WORD $0x6ea2e504 // fcmgt v4 v8 v2
-	WORD $0x6e621d04 // bsl v4 v8 v2
-	WORD $0x4e24d622 // fadd v2 v17 v4
-	WORD $0x4eb38442 // add v2 v2 v19
-	VUSHR $23, V2.S4, V7.S4
-	WORD $0x4eb41ce7 // orr v7 v7 v20
-	WORD $0x4eb5d4e7 // fsub v7 v7 v21
-	WORD $0x4e361c42 // and v2 v2 v22
-	WORD $0x4eb78442 // add v2 v2 v23
-	WORD $0x4e30e4e8 // fcmeq v8 v7 v16
-	WORD $0x4eb1d442 // fsub v2 v2 v17
-	WORD $0x6e621c88 // bsl v8 v4 v2
+	WORD $0x6ea2e5e6 // fcmgt v6 v15 v2
+	WORD $0x6e621de6 // bsl v6 v15 v2
+	WORD $0x4e26d722 // fadd v2 v25 v6
+	WORD $0x4ebc8442 // add v2 v2 v28
+	VUSHR $23, V2.S4, V15.S4
+	WORD $0x4ebd1def // orr v15 v15 v29
+	WORD $0x4ebed5ef // fsub v15 v15 v30
+	WORD $0x4e3f1c42 // and v2 v2 v31
+	MOVD $c3f3504f33f3504f3<>(SB), R17
+	FMOVQ (R17), F17
+	WORD $0x4eb18442 // add v2 v2 v17
+	WORD $0x4e38e5f1 // fcmeq v17 v15 v24
+	WORD $0x4eb9d442 // fsub v2 v2 v25
+	WORD $0x6e621cd1 // bsl v17 v6 v2
 	MOVD $cbf800000bf800000<>(SB), R17
 	FMOVQ (R17), F2
-	WORD $0x6e24e442 // fcmge v2 v2 v4
-	WORD $0x4ea8d484 // fsub v4 v4 v8
-	WORD $0x4eb8cce4 // fmls v4 v7 v24
-	WORD $0x4e28d647 // fadd v7 v18 v8
-	WORD $0x6e27fd07 // fdiv v7 v8 v7
-	WORD $0x6e27dce9 // fmul v9 v7 v7
-	VMOV V26.B16, V10.B16
-	WORD $0x4e29cf2a // fmla v10 v25 v9
-	VMOV V27.B16, V11.B16
-	WORD $0x4e29cd4b // fmla v11 v10 v9
-	VMOV V28.B16, V10.B16
-	WORD $0x4e29cd6a // fmla v10 v11 v9
-	WORD $0x4eaacd28 // fmls v8 v9 v10
-	WORD $0x6e28dce7 // fmul v7 v7 v8
-	WORD $0x4e27d484 // fadd v4 v4 v7
-	WORD $0x6e641fa2 // bsl v2 v29 v4
-	WORD $0x6e22dc02 // fmul v2 v0 v2
-	WORD $0x6ea5e424 // fcmgt v4 v1 v5
-	WORD $0x6ea1e461 // fcmgt v1 v3 v1
-	WORD $0x4e211c84 // and v4 v4 v1
-	WORD $0x6e621fa4 // bsl v4 v29 v2
-	WORD $0x6ea5e601 // fcmgt v1 v16 v5
-	WORD $0x6e701ca1 // bsl v1 v5 v16
-	WORD $0x6ea3e602 // fcmgt v2 v16 v3
-	WORD $0x6e701c62 // bsl v2 v3 v16
-	WORD $0x4e30e403 // fcmeq v3 v0 v16
-	WORD $0x6eb0e407 // fcmgt v7 v0 v16
-	WORD $0x4eb1d4c8 // fsub v8 v6 v17
-	WORD $0x4eb384c9 // add v9 v6 v19
-	VUSHR $23, V9.S4, V10.S4
-	WORD $0x4eb41d4a // orr v10 v10 v20
-	WORD $0x4eb5d54a // fsub v10 v10 v21
-	WORD $0x4e361d29 // and v9 v9 v22
-	WORD $0x4eb78529 // add v9 v9 v23
-	WORD $0x4eb1d529 // fsub v9 v9 v17
-	MOVD $c0080000000800000<>(SB), R17
+	WORD $0x6e26e442 // fcmge v2 v2 v6
+	WORD $0x4eb1d4c6 // fsub v6 v6 v17
+	WORD $0x4eabcde6 // fmls v6 v15 v11
+	WORD $0x4e31d74b // fadd v11 v26 v17
+	WORD $0x6e2bfe2b // fdiv v11 v17 v11
+	WORD $0x6e2bdd6f // fmul v15 v11 v11
+	MOVD $c3e638e393e638e39<>(SB), R17
+	FMOVQ (R17), F18
+	MOVD $c3e9249253e924925<>(SB), R17
+	FMOVQ (R17), F19
+	WORD $0x4e2fce53 // fmla v19 v18 v15
+	MOVD $c3ecccccd3ecccccd<>(SB), R17
+	FMOVQ (R17), F18
+	WORD $0x4e2fce72 // fmla v18 v19 v15
+	WORD $0x4e2fce50 // fmla v16 v18 v15
+	WORD $0x4eb0cdf1 // fmls v17 v15 v16
+	WORD $0x6e31dd6b // fmul v11 v11 v17
+	WORD $0x4e2bd4c6 // fadd v6 v6 v11
+	MOVD $c7f8000007f800000<>(SB), R17
 	FMOVQ (R17), F11
-	WORD $0x6ea6e56b // fcmgt v11 v11 v6
-	VMOV V9.B16, V12.B16
-	WORD $0x4e30cccc // fmla v12 v6 v16
-	WORD $0x4e29d646 // fadd v6 v18 v9
-	WORD $0x6e26fd26 // fdiv v6 v9 v6
-	WORD $0x6e26dccd // fmul v13 v6 v6
-	VMOV V26.B16, V0.B16
-	WORD $0x4e2dcf20 // fmla v0 v25 v13
-	FMOVQ F4, 32(RSP)
-	VMOV V27.B16, V4.B16
-	WORD $0x4e2dcc04 // fmla v4 v0 v13
-	VMOV V28.B16, V0.B16
-	WORD $0x4e2dcc80 // fmla v0 v4 v13
-	WORD $0x4ea0cda9 // fmls v9 v13 v0
-	WORD $0x6e29dcc6 // fmul v6 v6 v9
-	WORD $0x4ea6d58c // fsub v12 v12 v6
-	WORD $0x4e38cd4c // fmla v12 v10 v24
-	MOVD $cff800000ff800000<>(SB), R17
-	FMOVQ (R17), F0
-	WORD $0x6e6c1c0b // bsl v11 v0 v12
-	WORD $0x4eabd508 // fsub v8 v8 v11
-	ADD R0<<2, R4, R17
-	FMOVQ 0(R17), F0
-	WORD $0x6e28dc00 // fmul v0 v0 v8
-	WORD $0x6e21dfc4 // fmul v4 v30 v1
-	WORD $0x6e21dc84 // fmul v4 v4 v1
-	WORD $0x4e24d4a4 // fadd v4 v5 v4
-	VMOV V16.B16, V6.B16
-	WORD $0x6ea31c86 // bit v6 v4 v3
-	WORD $0x6ea71c06 // bit v6 v0 v7
-	WORD $0x0e6178c0 // fcvtl v0 v6
-	WORD $0x4e6178c6 // fcvtl2 v6 v6
-	WORD $0x4e66d400 // fadd v0 v0 v6
-	WORD $0x4e60d5ce // fadd v14 v14 v0
-	WORD $0x4ea2d421 // fsub v1 v1 v2
-	WORD $0x6e21dc21 // fmul v1 v1 v1
-	WORD $0x6e22de42 // fmul v2 v18 v2
-	WORD $0x6eb0e4a0 // fcmgt v0 v5 v16
-	WORD $0x6e701ca0 // bsl v0 v5 v16
-	WORD $0x6e20dc42 // fmul v2 v2 v0
-	WORD $0x4ea2d421 // fsub v1 v1 v2
-	WORD $0x6e21dfc1 // fmul v1 v30 v1
-	WORD $0x6e701c23 // bsl v3 v1 v16
-	FMOVQ 32(RSP), F0
-	WORD $0x6e631c07 // bsl v7 v0 v3
-	WORD $0x0e6178e0 // fcvtl v0 v7
-	WORD $0x4e6178e7 // fcvtl2 v7 v7
-	WORD $0x4e67d400 // fadd v0 v0 v7
-	WORD $0x4e60d5ef // fadd v15 v15 v0
+	WORD $0x6e661d62 // bsl v2 v11 v6
+	WORD $0x6e22dc22 // fmul v2 v1 v2
+	WORD $0x6e2cdc21 // fmul v1 v1 v12
+	WORD $0x4eaad421 // fsub v1 v1 v10
+	WORD $0x6e28dc21 // fmul v1 v1 v8
+	WORD $0x4e21d442 // fadd v2 v2 v1
+	WORD $0x4ea9d4e7 // fsub v7 v7 v9
+	WORD $0x6e27dce7 // fmul v7 v7 v7
+	WORD $0x6e29df49 // fmul v9 v26 v9
+	WORD $0x6eb8e4a1 // fcmgt v1 v5 v24
+	WORD $0x6e781ca1 // bsl v1 v5 v24
+	WORD $0x6e21dd29 // fmul v9 v9 v1
+	WORD $0x4ea9d4e7 // fsub v7 v7 v9
+	WORD $0x4e27cdc2 // fmla v2 v14 v7
+	WORD $0x6ea5e465 // fcmgt v5 v3 v5
+	WORD $0x4e251c00 // and v0 v0 v5
+	WORD $0x6ea3e483 // fcmgt v3 v4 v3
+	WORD $0x4e231c00 // and v0 v0 v3
+	WORD $0x6e781c4d // bsl v13 v2 v24
+	WORD $0x6e6d1d60 // bsl v0 v11 v13
+	WORD $0x0e617801 // fcvtl v1 v0
+	WORD $0x4e617800 // fcvtl2 v0 v0
+	WORD $0x4e60d421 // fadd v1 v1 v0
+	WORD $0x4e61d6f7 // fadd v23 v23 v1
 	ADD $4, R0
 	SUB $4, R1
 	CMP $4, R1
@@ -435,154 +472,196 @@ lane:
 	FMOVS R17, F0
 	ADD R0<<2, R4, R17
 	FMOVS 0(R17), F1
-	WORD $0x6e21dfe2 // fmul v2 v31 v1
+	MOVD $c33d6bf9533d6bf95<>(SB), R17
+	FMOVQ (R17), F2
+	WORD $0x6e21dc42 // fmul v2 v2 v1
+	FMOVQ 32(RSP), F3
+	WORD $0x6ea3e444 // fcmgt v4 v2 v3
+	WORD $0x6e631c44 // bsl v4 v2 v3
+	FMOVQ 48(RSP), F2
+	WORD $0x6ea2e422 // fcmgt v2 v1 v2
 	ADD R0<<2, R3, R17
 	FMOVS 0(R17), F3
-	FMOVQ 16(RSP), F4
-	WORD $0x6e23dc84 // fmul v4 v4 v3
+	FMOVQ 64(RSP), F5
+	WORD $0x6e23dca5 // fmul v5 v5 v3
 	ADD R0<<2, R2, R17
 	FMOVS 0(R17), F3
-	WORD $0x6ea2e465 // fcmgt v5 v3 v2
-	WORD $0x6e621c65 // bsl v5 v3 v2
-	WORD $0x4e24d466 // fadd v6 v3 v4
-	WORD $0x6ea2e4c7 // fcmgt v7 v6 v2
-	WORD $0x6e621cc7 // bsl v7 v6 v2
-	WORD $0x6e21fce7 // fdiv v7 v7 v1
-	WORD $0x4ea5d448 // fsub v8 v2 v5
-	WORD $0x6ea8e489 // fcmgt v9 v4 v8
-	WORD $0x6e681c89 // bsl v9 v4 v8
-	WORD $0x6e25fd29 // fdiv v9 v9 v5
-	MOVD $cbf7ffffebf7ffffe<>(SB), R17
-	FMOVQ (R17), F4
-	WORD $0x6ea4e525 // fcmgt v5 v9 v4
-	WORD $0x6e641d25 // bsl v5 v9 v4
-	WORD $0x4e25d624 // fadd v4 v17 v5
-	WORD $0x4eb38484 // add v4 v4 v19
-	VUSHR $23, V4.S4, V8.S4
-	WORD $0x4eb41d08 // orr v8 v8 v20
-	WORD $0x4eb5d508 // fsub v8 v8 v21
-	WORD $0x4e361c84 // and v4 v4 v22
-	WORD $0x4eb78484 // add v4 v4 v23
-	WORD $0x4e30e509 // fcmeq v9 v8 v16
-	WORD $0x4eb1d484 // fsub v4 v4 v17
-	WORD $0x6e641ca9 // bsl v9 v5 v4
-	MOVD $cbf800000bf800000<>(SB), R17
-	FMOVQ (R17), F4
-	WORD $0x6e25e484 // fcmge v4 v4 v5
-	WORD $0x4ea9d4a5 // fsub v5 v5 v9
-	WORD $0x4eb8cd05 // fmls v5 v8 v24
-	WORD $0x4e29d648 // fadd v8 v18 v9
-	WORD $0x6e28fd28 // fdiv v8 v9 v8
-	WORD $0x6e28dd0a // fmul v10 v8 v8
-	VMOV V26.B16, V11.B16
-	WORD $0x4e2acf2b // fmla v11 v25 v10
-	VMOV V27.B16, V12.B16
-	WORD $0x4e2acd6c // fmla v12 v11 v10
-	VMOV V28.B16, V11.B16
-	WORD $0x4e2acd8b // fmla v11 v12 v10
-	WORD $0x4eabcd49 // fmls v9 v10 v11
-	WORD $0x6e29dd08 // fmul v8 v8 v9
-	WORD $0x4e28d4a5 // fadd v5 v5 v8
-	WORD $0x6e651fa4 // bsl v4 v29 v5
-	WORD $0x6e24dc24 // fmul v4 v1 v4
-	WORD $0x6ea6e445 // fcmgt v5 v2 v6
-	WORD $0x6ea2e462 // fcmgt v2 v3 v2
-	WORD $0x4e221ca5 // and v5 v5 v2
-	WORD $0x6e641fa5 // bsl v5 v29 v4
-	WORD $0x6ea6e602 // fcmgt v2 v16 v6
-	WORD $0x6e701cc2 // bsl v2 v6 v16
-	WORD $0x6ea3e604 // fcmgt v4 v16 v3
-	WORD $0x6e701c64 // bsl v4 v3 v16
-	WORD $0x4e30e423 // fcmeq v3 v1 v16
-	WORD $0x6eb0e428 // fcmgt v8 v1 v16
-	WORD $0x4eb1d4e9 // fsub v9 v7 v17
-	WORD $0x4eb384ea // add v10 v7 v19
-	VUSHR $23, V10.S4, V11.S4
-	WORD $0x4eb41d6b // orr v11 v11 v20
-	WORD $0x4eb5d56b // fsub v11 v11 v21
-	WORD $0x4e361d4a // and v10 v10 v22
-	WORD $0x4eb7854a // add v10 v10 v23
-	WORD $0x4eb1d54a // fsub v10 v10 v17
+	WORD $0x4e25d466 // fadd v6 v3 v5
+	WORD $0x6ea4e467 // fcmgt v7 v3 v4
+	WORD $0x6e641c67 // bsl v7 v3 v4
+	WORD $0x4ea4d4c8 // fsub v8 v6 v4
+	WORD $0x6ea8e709 // fcmgt v9 v24 v8
+	WORD $0x6e781d09 // bsl v9 v8 v24
+	WORD $0x6ea6e708 // fcmgt v8 v24 v6
+	WORD $0x6e781cc8 // bsl v8 v6 v24
+	WORD $0x6ea3e70a // fcmgt v10 v24 v3
+	WORD $0x6e781c6a // bsl v10 v3 v24
+	WORD $0x6e24fc2b // fdiv v11 v1 v4
+	WORD $0x6ea4e4cc // fcmgt v12 v6 v4
+	WORD $0x6e641ccc // bsl v12 v6 v4
+	WORD $0x6ebbe42d // fcmgt v13 v1 v27
+	WORD $0x6e7b1c2d // bsl v13 v1 v27
+	WORD $0x6e2dfd8c // fdiv v12 v12 v13
+	WORD $0x6ebbe42d // fcmgt v13 v1 v27
+	WORD $0x4eb9d58e // fsub v14 v12 v25
+	WORD $0x4ebc858f // add v15 v12 v28
+	VUSHR $23, V15.S4, V16.S4
+	WORD $0x4ebd1e10 // orr v16 v16 v29
+	WORD $0x4ebed610 // fsub v16 v16 v30
+	WORD $0x4e3f1def // and v15 v15 v31
+	MOVD $c3f3504f33f3504f3<>(SB), R17
+	FMOVQ (R17), F17
+	WORD $0x4eb185ef // add v15 v15 v17
+	WORD $0x4eb9d5ef // fsub v15 v15 v25
 	MOVD $c0080000000800000<>(SB), R17
+	FMOVQ (R17), F18
+	WORD $0x6eace652 // fcmgt v18 v18 v12
+	VMOV V15.B16, V19.B16
+	WORD $0x4e38cd93 // fmla v19 v12 v24
+	WORD $0x4e2fd74c // fadd v12 v26 v15
+	WORD $0x6e2cfdec // fdiv v12 v15 v12
+	WORD $0x6e2cdd94 // fmul v20 v12 v12
+	MOVD $c3e638e393e638e39<>(SB), R17
+	FMOVQ (R17), F21
+	MOVD $c3e9249253e924925<>(SB), R17
+	FMOVQ (R17), F17
+	FMOVQ F2, 80(RSP)
+	VMOV V17.B16, V2.B16
+	WORD $0x4e34cea2 // fmla v2 v21 v20
+	MOVD $c3ecccccd3ecccccd<>(SB), R17
+	FMOVQ (R17), F17
+	VMOV V17.B16, V21.B16
+	WORD $0x4e34cc55 // fmla v21 v2 v20
+	MOVD $c3f2aaaab3f2aaaab<>(SB), R17
+	FMOVQ (R17), F2
+	VMOV V2.B16, V17.B16
+	WORD $0x4e34ceb1 // fmla v17 v21 v20
+	WORD $0x4eb1ce8f // fmls v15 v20 v17
+	WORD $0x6e2fdd8c // fmul v12 v12 v15
+	WORD $0x4eacd673 // fsub v19 v19 v12
+	MOVD $c3f3172183f317218<>(SB), R17
 	FMOVQ (R17), F12
-	WORD $0x6ea7e58c // fcmgt v12 v12 v7
-	VMOV V10.B16, V13.B16
-	WORD $0x4e30cced // fmla v13 v7 v16
-	WORD $0x4e2ad647 // fadd v7 v18 v10
-	WORD $0x6e27fd47 // fdiv v7 v10 v7
-	FMOVQ F5, 48(RSP)
-	WORD $0x6e27dce5 // fmul v5 v7 v7
-	FMOVQ F4, 64(RSP)
-	VMOV V26.B16, V4.B16
-	WORD $0x4e25cf24 // fmla v4 v25 v5
-	FMOVQ F0, 80(RSP)
-	VMOV V27.B16, V0.B16
-	WORD $0x4e25cc80 // fmla v0 v4 v5
-	VMOV V28.B16, V4.B16
-	WORD $0x4e25cc04 // fmla v4 v0 v5
-	WORD $0x4ea4ccaa // fmls v10 v5 v4
-	WORD $0x6e2adce7 // fmul v7 v7 v10
-	WORD $0x4ea7d5ad // fsub v13 v13 v7
-	WORD $0x4e38cd6d // fmla v13 v11 v24
+	WORD $0x4e2cce13 // fmla v19 v16 v12
 	MOVD $cff800000ff800000<>(SB), R17
-	FMOVQ (R17), F0
-	WORD $0x6e6d1c0c // bsl v12 v0 v13
-	WORD $0x4eacd529 // fsub v9 v9 v12
+	FMOVQ (R17), F15
+	WORD $0x6e731df2 // bsl v18 v15 v19
+	WORD $0x4eb2d5ce // fsub v14 v14 v18
+	WORD $0x6e2edc2e // fmul v14 v1 v14
+	WORD $0x4eabd72f // fsub v15 v25 v11
+	WORD $0x6e29ddef // fmul v15 v15 v9
+	WORD $0x4e2fd5ce // fadd v14 v14 v15
+	WORD $0x6ea8e5cf // fcmgt v15 v14 v8
+	WORD $0x6e681dcf // bsl v15 v14 v8
+	WORD $0x6e661ded // bsl v13 v15 v6
+	WORD $0x4e21e42e // fcmeq v14 v1 v1
+	FMOVQ 16(RSP), F15
+	WORD $0x6e28ddf0 // fmul v16 v15 v8
+	WORD $0x4e28ce0d // fmla v13 v16 v8
+	VMOV V24.B16, V16.B16
+	WORD $0x6eae1db0 // bit v16 v13 v14
+	WORD $0x0e617a0d // fcvtl v13 v16
+	WORD $0x4e617a10 // fcvtl2 v16 v16
+	WORD $0x6e781f20 // bsl v0 v25 v24
+	WORD $0x0e617811 // fcvtl v17 v0
+	WORD $0x4e617800 // fcvtl2 v0 v0
+	VMOVI $0, V18.B16
+	WORD $0x6ef2e631 // fcmgt v17 v17 v18
+	WORD $0x6ef2e400 // fcmgt v0 v0 v18
+	VMOV V18.B16, V19.B16
+	WORD $0x6eb11db3 // bit v19 v13 v17
+	VMOV V18.B16, V13.B16
+	WORD $0x6ea01e0d // bit v13 v16 v0
+	WORD $0x4e6dd673 // fadd v19 v19 v13
+	WORD $0x4e73d6d6 // fadd v22 v22 v19
+	WORD $0x6e27ff2d // fdiv v13 v25 v7
+	WORD $0x4ea4d470 // fsub v16 v3 v4
+	WORD $0x6eb0e713 // fcmgt v19 v24 v16
+	WORD $0x6e781e13 // bsl v19 v16 v24
+	WORD $0x4e33d4a5 // fadd v5 v5 v19
+	WORD $0x4ea7d487 // fsub v7 v4 v7
+	WORD $0x6ea7e4b0 // fcmgt v16 v5 v7
+	WORD $0x6e671cb0 // bsl v16 v5 v7
+	WORD $0x6e2dde10 // fmul v16 v16 v13
+	MOVD $cbf7ffffebf7ffffe<>(SB), R17
+	FMOVQ (R17), F5
+	WORD $0x6ea5e607 // fcmgt v7 v16 v5
+	WORD $0x6e651e07 // bsl v7 v16 v5
+	WORD $0x4e27d725 // fadd v5 v25 v7
+	WORD $0x4ebc84a5 // add v5 v5 v28
+	VUSHR $23, V5.S4, V16.S4
+	WORD $0x4ebd1e10 // orr v16 v16 v29
+	WORD $0x4ebed610 // fsub v16 v16 v30
+	WORD $0x4e3f1ca5 // and v5 v5 v31
+	MOVD $c3f3504f33f3504f3<>(SB), R17
+	FMOVQ (R17), F19
+	WORD $0x4eb384a5 // add v5 v5 v19
+	WORD $0x4e38e613 // fcmeq v19 v16 v24
+	WORD $0x4eb9d4a5 // fsub v5 v5 v25
+	WORD $0x6e651cf3 // bsl v19 v7 v5
+	MOVD $cbf800000bf800000<>(SB), R17
+	FMOVQ (R17), F5
+	WORD $0x6e27e4a5 // fcmge v5 v5 v7
+	WORD $0x4eb3d4e7 // fsub v7 v7 v19
+	WORD $0x4eacce07 // fmls v7 v16 v12
+	WORD $0x4e33d74c // fadd v12 v26 v19
+	WORD $0x6e2cfe6c // fdiv v12 v19 v12
+	WORD $0x6e2cdd90 // fmul v16 v12 v12
+	MOVD $c3e638e393e638e39<>(SB), R17
+	FMOVQ (R17), F20
+	MOVD $c3e9249253e924925<>(SB), R17
+	FMOVQ (R17), F21
+	WORD $0x4e30ce95 // fmla v21 v20 v16
+	MOVD $c3ecccccd3ecccccd<>(SB), R17
+	FMOVQ (R17), F20
+	WORD $0x4e30ceb4 // fmla v20 v21 v16
+	WORD $0x4e30ce82 // fmla v2 v20 v16
+	WORD $0x4ea2ce13 // fmls v19 v16 v2
+	WORD $0x6e33dd8c // fmul v12 v12 v19
+	WORD $0x4e2cd4e7 // fadd v7 v7 v12
+	MOVD $c7f8000007f800000<>(SB), R17
+	FMOVQ (R17), F2
+	WORD $0x6e671c45 // bsl v5 v2 v7
+	WORD $0x6e25dc25 // fmul v5 v1 v5
+	WORD $0x6e2ddc21 // fmul v1 v1 v13
+	WORD $0x4eabd421 // fsub v1 v1 v11
 	WORD $0x6e29dc21 // fmul v1 v1 v9
-	WORD $0x6e22dfc0 // fmul v0 v30 v2
-	WORD $0x6e22dc00 // fmul v0 v0 v2
-	WORD $0x4e20d4c0 // fadd v0 v6 v0
-	VMOV V16.B16, V4.B16
-	WORD $0x6ea31c04 // bit v4 v0 v3
-	WORD $0x6ea81c24 // bit v4 v1 v8
-	WORD $0x0e617880 // fcvtl v0 v4
-	WORD $0x4e617884 // fcvtl2 v4 v4
+	WORD $0x4e21d4a5 // fadd v5 v5 v1
+	WORD $0x4eaad508 // fsub v8 v8 v10
+	WORD $0x6e28dd08 // fmul v8 v8 v8
+	WORD $0x6e2adf4a // fmul v10 v26 v10
+	WORD $0x6eb8e4c1 // fcmgt v1 v6 v24
+	WORD $0x6e781cc1 // bsl v1 v6 v24
+	WORD $0x6e21dd4a // fmul v10 v10 v1
+	WORD $0x4eaad508 // fsub v8 v8 v10
+	WORD $0x4e28cde5 // fmla v5 v15 v8
+	WORD $0x6ea6e486 // fcmgt v6 v4 v6
 	FMOVQ 80(RSP), F1
-	WORD $0x6e701e21 // bsl v1 v17 v16
-	WORD $0x0e617825 // fcvtl v5 v1
+	WORD $0x4e261c21 // and v1 v1 v6
+	WORD $0x6ea4e464 // fcmgt v4 v3 v4
+	WORD $0x4e241c21 // and v1 v1 v4
+	WORD $0x6e781cae // bsl v14 v5 v24
+	WORD $0x6e6e1c41 // bsl v1 v2 v14
+	WORD $0x0e617822 // fcvtl v2 v1
 	WORD $0x4e617821 // fcvtl2 v1 v1
-	VMOVI $0, V7.B16
-	WORD $0x6ee7e4a5 // fcmgt v5 v5 v7
-	WORD $0x6ee7e421 // fcmgt v1 v1 v7
-	VMOV V7.B16, V9.B16
-	WORD $0x6ea51c09 // bit v9 v0 v5
-	VMOV V7.B16, V0.B16
-	WORD $0x6ea11c80 // bit v0 v4 v1
-	WORD $0x4e60d529 // fadd v9 v9 v0
-	WORD $0x4e69d5ce // fadd v14 v14 v9
-	FMOVQ 64(RSP), F0
-	WORD $0x4ea0d442 // fsub v2 v2 v0
-	WORD $0x6e22dc42 // fmul v2 v2 v2
-	WORD $0x6e20de40 // fmul v0 v18 v0
-	WORD $0x6eb0e4c4 // fcmgt v4 v6 v16
-	WORD $0x6e701cc4 // bsl v4 v6 v16
-	WORD $0x6e24dc00 // fmul v0 v0 v4
-	WORD $0x4ea0d442 // fsub v2 v2 v0
-	WORD $0x6e22dfc2 // fmul v2 v30 v2
-	WORD $0x6e701c43 // bsl v3 v2 v16
-	FMOVQ 48(RSP), F0
-	WORD $0x6e631c08 // bsl v8 v0 v3
-	WORD $0x0e617900 // fcvtl v0 v8
-	WORD $0x4e617908 // fcvtl2 v8 v8
-	WORD $0x6e671c05 // bsl v5 v0 v7
-	WORD $0x6e671d01 // bsl v1 v8 v7
-	WORD $0x4e61d4a5 // fadd v5 v5 v1
-	WORD $0x4e65d5ef // fadd v15 v15 v5
+	WORD $0x6e721c51 // bsl v17 v2 v18
+	WORD $0x6e721c20 // bsl v0 v1 v18
+	WORD $0x4e60d631 // fadd v17 v17 v0
+	WORD $0x4e71d6f7 // fadd v23 v23 v17
 	ADD $1, R0
 	SUB $1, R1
 	CMP $1, R1
 	BGE lane
 done:
-	WORD $0x7e70d9c0 // faddp v0 v14
-	FMOVD F0, valueArg+80(FP)
-	WORD $0x7e70d9e0 // faddp v0 v15
-	FMOVD F0, remainderArg+88(FP)
+	WORD $0x7e70dac0 // faddp v0 v22
+	FMOVD F0, valueArg+88(FP)
+	WORD $0x7e70dae0 // faddp v0 v23
+	FMOVD F0, remainderArg+96(FP)
 	RET
 short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·poissonTryNEONF64(SB), 0, $128-104
+TEXT ·poissonTryNEONF64(SB), 0, $96-112
 	NO_LOCAL_POINTERS
 	MOVD uArg_len+8(FP), R1
 	CBZ R1, checked
@@ -599,47 +678,38 @@ checked:
 	MOVD uArg_base+0(FP), R2
 	MOVD vArg_base+24(FP), R3
 	MOVD yArg_base+48(FP), R4
-	VMOVI $0, V16.B16
+	VMOVI $0, V24.B16
 	MOVD $c3ff0000000000000<>(SB), R17
-	FMOVQ (R17), F17
-	MOVD $c4000000000000000<>(SB), R17
-	FMOVQ (R17), F18
-	MOVD $c00095f619980c433<>(SB), R17
-	FMOVQ (R17), F19
-	MOVD $c4330000000000000<>(SB), R17
-	FMOVQ (R17), F20
-	MOVD $c43300000000003ff<>(SB), R17
-	FMOVQ (R17), F21
-	MOVD $c000fffffffffffff<>(SB), R17
-	FMOVQ (R17), F22
-	MOVD $c3fe6a09e667f3bcd<>(SB), R17
-	FMOVQ (R17), F23
-	MOVD $c3fe62e42fefa39ef<>(SB), R17
-	FMOVQ (R17), F24
-	MOVD $c3fb8618618618618<>(SB), R17
 	FMOVQ (R17), F25
-	MOVD $c3fbaf286bca1af28<>(SB), R17
+	MOVD $c4000000000000000<>(SB), R17
 	FMOVQ (R17), F26
-	MOVD $c3fbe1e1e1e1e1e1e<>(SB), R17
+	MOVD $c39b4484bfeebc2a0<>(SB), R17
 	FMOVQ (R17), F27
-	MOVD $c3fc1111111111111<>(SB), R17
+	MOVD $c00095f619980c433<>(SB), R17
 	FMOVQ (R17), F28
-	MOVD $c3fc3b13b13b13b14<>(SB), R17
+	MOVD $c4330000000000000<>(SB), R17
 	FMOVQ (R17), F29
-	MOVD $c3fc745d1745d1746<>(SB), R17
+	MOVD $c43300000000003ff<>(SB), R17
 	FMOVQ (R17), F30
-	MOVD $c3fcc71c71c71c71c<>(SB), R17
+	MOVD $c000fffffffffffff<>(SB), R17
 	FMOVQ (R17), F31
 	FMOVD lengthArg+72(FP), F0
 	VDUP V0.D[0], V0.D2
-	FMOVQ F0, 32(RSP)
-	FMOVD wallArg+80(FP), F0
+	FMOVQ F0, 64(RSP)
+	FMOVD faintArg+80(FP), F0
 	VDUP V0.D[0], V0.D2
-	FMOVQ F0, 16(RSP)
-	VMOVI $0, V0.B16
-	VMOV V0.B16, V14.B16
-	VMOVI $0, V0.B16
-	VMOV V0.B16, V15.B16
+	FMOVQ F0, 32(RSP)
+	FMOVD wallArg+88(FP), F1
+	VDUP V1.D[0], V1.D2
+	FMOVQ F1, 16(RSP)
+	VMOVI $0, V1.B16
+	VMOV V1.B16, V22.B16
+	VMOVI $0, V1.B16
+	VMOV V1.B16, V23.B16
+	MOVD $c4030000000000000<>(SB), R17
+	FMOVQ (R17), F1
+	WORD $0x6e60dc21 // fmul v1 v1 v0
+	FMOVQ F1, 48(RSP)
 	MOVD $0, R0
 	CMP $2, R1
 	BLT tail
@@ -650,153 +720,199 @@ loop:
 	FMOVQ 0(R17), F1
 	WORD $0x6e61dc00 // fmul v0 v0 v1
 	FMOVQ 32(RSP), F2
+	WORD $0x6ee2e403 // fcmgt v3 v0 v2
+	WORD $0x6e621c03 // bsl v3 v0 v2
+	FMOVQ 48(RSP), F0
+	WORD $0x6ee0e420 // fcmgt v0 v1 v0
+	FMOVQ 64(RSP), F2
 	ADD R0<<3, R3, R17
-	FMOVQ 0(R17), F3
-	WORD $0x6e63dc42 // fmul v2 v2 v3
+	FMOVQ 0(R17), F4
+	WORD $0x6e64dc42 // fmul v2 v2 v4
 	ADD R0<<3, R2, R17
-	FMOVQ 0(R17), F3
-	WORD $0x6ee0e464 // fcmgt v4 v3 v0
-	WORD $0x6e601c64 // bsl v4 v3 v0
-	WORD $0x4e62d465 // fadd v5 v3 v2
-	WORD $0x6ee0e4a6 // fcmgt v6 v5 v0
-	WORD $0x6e601ca6 // bsl v6 v5 v0
-	WORD $0x6e61fcc6 // fdiv v6 v6 v1
-	WORD $0x4ee4d407 // fsub v7 v0 v4
-	WORD $0x6ee7e448 // fcmgt v8 v2 v7
-	WORD $0x6e671c48 // bsl v8 v2 v7
-	WORD $0x6e64fd08 // fdiv v8 v8 v4
+	FMOVQ 0(R17), F4
+	WORD $0x4e62d485 // fadd v5 v4 v2
+	WORD $0x6ee3e486 // fcmgt v6 v4 v3
+	WORD $0x6e631c86 // bsl v6 v4 v3
+	WORD $0x4ee3d4a7 // fsub v7 v5 v3
+	WORD $0x6ee7e708 // fcmgt v8 v24 v7
+	WORD $0x6e781ce8 // bsl v8 v7 v24
+	WORD $0x6ee5e707 // fcmgt v7 v24 v5
+	WORD $0x6e781ca7 // bsl v7 v5 v24
+	WORD $0x6ee4e709 // fcmgt v9 v24 v4
+	WORD $0x6e781c89 // bsl v9 v4 v24
+	WORD $0x6e63fc2a // fdiv v10 v1 v3
+	WORD $0x6ee3e4ab // fcmgt v11 v5 v3
+	WORD $0x6e631cab // bsl v11 v5 v3
+	WORD $0x6efbe42c // fcmgt v12 v1 v27
+	WORD $0x6e7b1c2c // bsl v12 v1 v27
+	WORD $0x6e6cfd6b // fdiv v11 v11 v12
+	WORD $0x6efbe42c // fcmgt v12 v1 v27
+	WORD $0x4ef9d56d // fsub v13 v11 v25
+	WORD $0x4efc856e // add v14 v11 v28
+	VUSHR $52, V14.D2, V15.D2
+	WORD $0x4ebd1def // orr v15 v15 v29
+	WORD $0x4efed5ef // fsub v15 v15 v30
+	WORD $0x4e3f1dce // and v14 v14 v31
+	MOVD $c3fe6a09e667f3bcd<>(SB), R17
+	FMOVQ (R17), F16
+	WORD $0x4ef085ce // add v14 v14 v16
+	WORD $0x4ef9d5ce // fsub v14 v14 v25
+	MOVD $c0010000000000000<>(SB), R17
+	FMOVQ (R17), F17
+	WORD $0x6eebe631 // fcmgt v17 v17 v11
+	VMOV V14.B16, V18.B16
+	WORD $0x4e78cd72 // fmla v18 v11 v24
+	WORD $0x4e6ed74b // fadd v11 v26 v14
+	WORD $0x6e6bfdcb // fdiv v11 v14 v11
+	WORD $0x6e6bdd73 // fmul v19 v11 v11
+	MOVD $c3fb8618618618618<>(SB), R17
+	FMOVQ (R17), F20
+	MOVD $c3fbaf286bca1af28<>(SB), R17
+	FMOVQ (R17), F21
+	VMOV V21.B16, V16.B16
+	WORD $0x4e74ce70 // fmla v16 v19 v20
+	MOVD $c3fbe1e1e1e1e1e1e<>(SB), R17
+	FMOVQ (R17), F20
+	VMOV V20.B16, V21.B16
+	WORD $0x4e73ce15 // fmla v21 v16 v19
+	MOVD $c3fc1111111111111<>(SB), R17
+	FMOVQ (R17), F16
+	VMOV V16.B16, V20.B16
+	WORD $0x4e73ceb4 // fmla v20 v21 v19
+	MOVD $c3fc3b13b13b13b14<>(SB), R17
+	FMOVQ (R17), F21
+	VMOV V21.B16, V16.B16
+	WORD $0x4e73ce90 // fmla v16 v20 v19
+	MOVD $c3fc745d1745d1746<>(SB), R17
+	FMOVQ (R17), F20
+	VMOV V20.B16, V21.B16
+	WORD $0x4e73ce15 // fmla v21 v16 v19
+	MOVD $c3fcc71c71c71c71c<>(SB), R17
+	FMOVQ (R17), F16
+	VMOV V16.B16, V20.B16
+	WORD $0x4e73ceb4 // fmla v20 v21 v19
+	MOVD $c3fd2492492492492<>(SB), R17
+	FMOVQ (R17), F21
+	VMOV V21.B16, V16.B16
+	WORD $0x4e73ce90 // fmla v16 v20 v19
+	MOVD $c3fd999999999999a<>(SB), R17
+	FMOVQ (R17), F20
+	VMOV V20.B16, V21.B16
+	WORD $0x4e73ce15 // fmla v21 v16 v19
+	MOVD $c3fe5555555555555<>(SB), R17
+	FMOVQ (R17), F16
+	VMOV V16.B16, V20.B16
+	WORD $0x4e73ceb4 // fmla v20 v21 v19
+	WORD $0x4ef4ce6e // fmls v14 v19 v20
+	WORD $0x6e6edd6b // fmul v11 v11 v14
+	WORD $0x4eebd652 // fsub v18 v18 v11
+	MOVD $c3fe62e42fefa39ef<>(SB), R17
+	FMOVQ (R17), F11
+	WORD $0x4e6bcdf2 // fmla v18 v15 v11
+	MOVD $cfff0000000000000<>(SB), R17
+	FMOVQ (R17), F14
+	WORD $0x6e721dd1 // bsl v17 v14 v18
+	WORD $0x4ef1d5ad // fsub v13 v13 v17
+	WORD $0x6e6ddc2d // fmul v13 v1 v13
+	WORD $0x4eead72e // fsub v14 v25 v10
+	WORD $0x6e68ddce // fmul v14 v14 v8
+	WORD $0x4e6ed5ad // fadd v13 v13 v14
+	WORD $0x6ee7e5ae // fcmgt v14 v13 v7
+	WORD $0x6e671dae // bsl v14 v13 v7
+	WORD $0x6e651dcc // bsl v12 v14 v5
+	WORD $0x4e61e42d // fcmeq v13 v1 v1
+	FMOVQ 16(RSP), F14
+	WORD $0x6e67ddcf // fmul v15 v14 v7
+	WORD $0x4e67cdec // fmla v12 v15 v7
+	VMOV V24.B16, V15.B16
+	WORD $0x6ead1d8f // bit v15 v12 v13
+	WORD $0x4e6fd6d6 // fadd v22 v22 v15
+	WORD $0x6e66ff2c // fdiv v12 v25 v6
+	WORD $0x4ee3d48f // fsub v15 v4 v3
+	WORD $0x6eefe711 // fcmgt v17 v24 v15
+	WORD $0x6e781df1 // bsl v17 v15 v24
+	WORD $0x4e71d442 // fadd v2 v2 v17
+	WORD $0x4ee6d466 // fsub v6 v3 v6
+	WORD $0x6ee6e44f // fcmgt v15 v2 v6
+	WORD $0x6e661c4f // bsl v15 v2 v6
+	WORD $0x6e6cddef // fmul v15 v15 v12
 	MOVD $cbfefffffca501acb<>(SB), R17
 	FMOVQ (R17), F2
-	WORD $0x6ee2e504 // fcmgt v4 v8 v2
-	WORD $0x6e621d04 // bsl v4 v8 v2
-	WORD $0x4e64d622 // fadd v2 v17 v4
-	WORD $0x4ef38442 // add v2 v2 v19
-	VUSHR $52, V2.D2, V7.D2
-	WORD $0x4eb41ce7 // orr v7 v7 v20
-	WORD $0x4ef5d4e7 // fsub v7 v7 v21
-	WORD $0x4e361c42 // and v2 v2 v22
-	WORD $0x4ef78442 // add v2 v2 v23
-	WORD $0x4e70e4e8 // fcmeq v8 v7 v16
-	WORD $0x4ef1d442 // fsub v2 v2 v17
-	WORD $0x6e621c88 // bsl v8 v4 v2
+	WORD $0x6ee2e5e6 // fcmgt v6 v15 v2
+	WORD $0x6e621de6 // bsl v6 v15 v2
+	WORD $0x4e66d722 // fadd v2 v25 v6
+	WORD $0x4efc8442 // add v2 v2 v28
+	VUSHR $52, V2.D2, V15.D2
+	WORD $0x4ebd1def // orr v15 v15 v29
+	WORD $0x4efed5ef // fsub v15 v15 v30
+	WORD $0x4e3f1c42 // and v2 v2 v31
+	MOVD $c3fe6a09e667f3bcd<>(SB), R17
+	FMOVQ (R17), F17
+	WORD $0x4ef18442 // add v2 v2 v17
+	WORD $0x4e78e5f1 // fcmeq v17 v15 v24
+	WORD $0x4ef9d442 // fsub v2 v2 v25
+	WORD $0x6e621cd1 // bsl v17 v6 v2
 	MOVD $cbff0000000000000<>(SB), R17
 	FMOVQ (R17), F2
-	WORD $0x6e64e442 // fcmge v2 v2 v4
-	WORD $0x4ee8d484 // fsub v4 v4 v8
-	WORD $0x4ef8cce4 // fmls v4 v7 v24
-	WORD $0x4e68d647 // fadd v7 v18 v8
-	WORD $0x6e67fd07 // fdiv v7 v8 v7
-	WORD $0x6e67dce9 // fmul v9 v7 v7
-	VMOV V26.B16, V10.B16
-	WORD $0x4e79cd2a // fmla v10 v9 v25
-	VMOV V27.B16, V11.B16
-	WORD $0x4e69cd4b // fmla v11 v10 v9
-	VMOV V28.B16, V10.B16
-	WORD $0x4e69cd6a // fmla v10 v11 v9
-	VMOV V29.B16, V11.B16
-	WORD $0x4e69cd4b // fmla v11 v10 v9
-	VMOV V30.B16, V10.B16
-	WORD $0x4e69cd6a // fmla v10 v11 v9
-	VMOV V31.B16, V11.B16
-	WORD $0x4e69cd4b // fmla v11 v10 v9
+	WORD $0x6e66e442 // fcmge v2 v2 v6
+	WORD $0x4ef1d4c6 // fsub v6 v6 v17
+	WORD $0x4eebcde6 // fmls v6 v15 v11
+	WORD $0x4e71d74b // fadd v11 v26 v17
+	WORD $0x6e6bfe2b // fdiv v11 v17 v11
+	WORD $0x6e6bdd6f // fmul v15 v11 v11
+	MOVD $c3fb8618618618618<>(SB), R17
+	FMOVQ (R17), F18
+	MOVD $c3fbaf286bca1af28<>(SB), R17
+	FMOVQ (R17), F19
+	WORD $0x4e72cdf3 // fmla v19 v15 v18
+	MOVD $c3fbe1e1e1e1e1e1e<>(SB), R17
+	FMOVQ (R17), F18
+	WORD $0x4e6fce72 // fmla v18 v19 v15
+	MOVD $c3fc1111111111111<>(SB), R17
+	FMOVQ (R17), F19
+	WORD $0x4e6fce53 // fmla v19 v18 v15
+	MOVD $c3fc3b13b13b13b14<>(SB), R17
+	FMOVQ (R17), F18
+	WORD $0x4e6fce72 // fmla v18 v19 v15
+	MOVD $c3fc745d1745d1746<>(SB), R17
+	FMOVQ (R17), F19
+	WORD $0x4e6fce53 // fmla v19 v18 v15
+	MOVD $c3fcc71c71c71c71c<>(SB), R17
+	FMOVQ (R17), F18
+	WORD $0x4e6fce72 // fmla v18 v19 v15
 	MOVD $c3fd2492492492492<>(SB), R17
-	FMOVQ (R17), F10
-	VMOV V10.B16, V12.B16
-	WORD $0x4e69cd6c // fmla v12 v11 v9
+	FMOVQ (R17), F19
+	WORD $0x4e6fce53 // fmla v19 v18 v15
 	MOVD $c3fd999999999999a<>(SB), R17
-	FMOVQ (R17), F11
-	VMOV V11.B16, V13.B16
-	WORD $0x4e69cd8d // fmla v13 v12 v9
-	MOVD $c3fe5555555555555<>(SB), R17
-	FMOVQ (R17), F12
-	VMOV V12.B16, V11.B16
-	WORD $0x4e69cdab // fmla v11 v13 v9
-	WORD $0x4eebcd28 // fmls v8 v9 v11
-	WORD $0x6e68dce7 // fmul v7 v7 v8
-	WORD $0x4e67d484 // fadd v4 v4 v7
+	FMOVQ (R17), F18
+	WORD $0x4e6fce72 // fmla v18 v19 v15
+	WORD $0x4e6fce50 // fmla v16 v18 v15
+	WORD $0x4ef0cdf1 // fmls v17 v15 v16
+	WORD $0x6e71dd6b // fmul v11 v11 v17
+	WORD $0x4e6bd4c6 // fadd v6 v6 v11
 	MOVD $c7ff0000000000000<>(SB), R17
-	FMOVQ (R17), F7
-	WORD $0x6e641ce2 // bsl v2 v7 v4
+	FMOVQ (R17), F11
+	WORD $0x6e661d62 // bsl v2 v11 v6
 	WORD $0x6e62dc22 // fmul v2 v1 v2
-	WORD $0x6ee5e404 // fcmgt v4 v0 v5
-	WORD $0x6ee0e460 // fcmgt v0 v3 v0
-	WORD $0x4e201c84 // and v4 v4 v0
-	WORD $0x6e621ce4 // bsl v4 v7 v2
-	WORD $0x6ee5e600 // fcmgt v0 v16 v5
-	WORD $0x6e701ca0 // bsl v0 v5 v16
-	WORD $0x6ee3e602 // fcmgt v2 v16 v3
-	WORD $0x6e701c62 // bsl v2 v3 v16
-	WORD $0x4e70e423 // fcmeq v3 v1 v16
-	WORD $0x6ef0e427 // fcmgt v7 v1 v16
-	WORD $0x4ef1d4c8 // fsub v8 v6 v17
-	WORD $0x4ef384c9 // add v9 v6 v19
-	VUSHR $52, V9.D2, V11.D2
-	WORD $0x4eb41d6b // orr v11 v11 v20
-	WORD $0x4ef5d56b // fsub v11 v11 v21
-	WORD $0x4e361d29 // and v9 v9 v22
-	WORD $0x4ef78529 // add v9 v9 v23
-	WORD $0x4ef1d529 // fsub v9 v9 v17
-	MOVD $c0010000000000000<>(SB), R17
-	FMOVQ (R17), F13
-	WORD $0x6ee6e5ad // fcmgt v13 v13 v6
-	VMOV V9.B16, V1.B16
-	WORD $0x4e70ccc1 // fmla v1 v6 v16
-	WORD $0x4e69d646 // fadd v6 v18 v9
-	WORD $0x6e66fd26 // fdiv v6 v9 v6
-	WORD $0x6e66dccc // fmul v12 v6 v6
-	FMOVQ F4, 48(RSP)
-	VMOV V26.B16, V4.B16
-	WORD $0x4e79cd84 // fmla v4 v12 v25
-	FMOVQ F2, 64(RSP)
-	VMOV V27.B16, V2.B16
-	WORD $0x4e6ccc82 // fmla v2 v4 v12
-	VMOV V28.B16, V4.B16
-	WORD $0x4e6ccc44 // fmla v4 v2 v12
-	VMOV V29.B16, V2.B16
-	WORD $0x4e6ccc82 // fmla v2 v4 v12
-	VMOV V30.B16, V4.B16
-	WORD $0x4e6ccc44 // fmla v4 v2 v12
-	VMOV V31.B16, V2.B16
-	WORD $0x4e6ccc82 // fmla v2 v4 v12
-	WORD $0x4e6ccc4a // fmla v10 v2 v12
-	MOVD $c3fd999999999999a<>(SB), R17
-	FMOVQ (R17), F2
-	WORD $0x4e6ccd42 // fmla v2 v10 v12
-	MOVD $c3fe5555555555555<>(SB), R17
-	FMOVQ (R17), F4
-	WORD $0x4e6ccc44 // fmla v4 v2 v12
-	WORD $0x4ee4cd89 // fmls v9 v12 v4
-	WORD $0x6e69dcc6 // fmul v6 v6 v9
-	WORD $0x4ee6d421 // fsub v1 v1 v6
-	WORD $0x4e78cd61 // fmla v1 v11 v24
-	MOVD $cfff0000000000000<>(SB), R17
-	FMOVQ (R17), F2
-	WORD $0x6e611c4d // bsl v13 v2 v1
-	WORD $0x4eedd508 // fsub v8 v8 v13
-	ADD R0<<3, R4, R17
-	FMOVQ 0(R17), F1
+	WORD $0x6e6cdc21 // fmul v1 v1 v12
+	WORD $0x4eead421 // fsub v1 v1 v10
 	WORD $0x6e68dc21 // fmul v1 v1 v8
-	FMOVQ 16(RSP), F2
-	WORD $0x6e60dc44 // fmul v4 v2 v0
-	WORD $0x6e60dc84 // fmul v4 v4 v0
-	WORD $0x4e64d4a4 // fadd v4 v5 v4
-	VMOV V16.B16, V6.B16
-	WORD $0x6ea31c86 // bit v6 v4 v3
-	WORD $0x6ea71c26 // bit v6 v1 v7
-	WORD $0x4e66d5ce // fadd v14 v14 v6
-	FMOVQ 64(RSP), F1
-	WORD $0x4ee1d400 // fsub v0 v0 v1
-	WORD $0x6e60dc00 // fmul v0 v0 v0
-	WORD $0x6e61de41 // fmul v1 v18 v1
-	WORD $0x6ef0e4a4 // fcmgt v4 v5 v16
-	WORD $0x6e701ca4 // bsl v4 v5 v16
-	WORD $0x6e64dc21 // fmul v1 v1 v4
-	WORD $0x4ee1d400 // fsub v0 v0 v1
-	WORD $0x6e60dc42 // fmul v2 v2 v0
-	WORD $0x6e701c43 // bsl v3 v2 v16
-	FMOVQ 48(RSP), F0
-	WORD $0x6e631c07 // bsl v7 v0 v3
-	WORD $0x4e67d5ef // fadd v15 v15 v7
+	WORD $0x4e61d442 // fadd v2 v2 v1
+	WORD $0x4ee9d4e7 // fsub v7 v7 v9
+	WORD $0x6e67dce7 // fmul v7 v7 v7
+	WORD $0x6e69df49 // fmul v9 v26 v9
+	WORD $0x6ef8e4a1 // fcmgt v1 v5 v24
+	WORD $0x6e781ca1 // bsl v1 v5 v24
+	WORD $0x6e61dd29 // fmul v9 v9 v1
+	WORD $0x4ee9d4e7 // fsub v7 v7 v9
+	WORD $0x4e67cdc2 // fmla v2 v14 v7
+	WORD $0x6ee5e465 // fcmgt v5 v3 v5
+	WORD $0x4e251c00 // and v0 v0 v5
+	WORD $0x6ee3e483 // fcmgt v3 v4 v3
+	WORD $0x4e231c00 // and v0 v0 v3
+	WORD $0x6e781c4d // bsl v13 v2 v24
+	WORD $0x6e6d1d60 // bsl v0 v11 v13
+	WORD $0x4e60d6f7 // fadd v23 v23 v0
 	ADD $2, R0
 	SUB $2, R1
 	CMP $2, R1
@@ -812,174 +928,220 @@ lane:
 	MOVD $c3e7ad7f29abcaf48<>(SB), R17
 	FMOVQ (R17), F2
 	WORD $0x6e61dc42 // fmul v2 v2 v1
+	FMOVQ 32(RSP), F3
+	WORD $0x6ee3e444 // fcmgt v4 v2 v3
+	WORD $0x6e631c44 // bsl v4 v2 v3
+	FMOVQ 48(RSP), F2
+	WORD $0x6ee2e422 // fcmgt v2 v1 v2
 	ADD R0<<3, R3, R17
 	FMOVD 0(R17), F3
-	FMOVQ 32(RSP), F4
-	WORD $0x6e63dc84 // fmul v4 v4 v3
+	FMOVQ 64(RSP), F5
+	WORD $0x6e63dca5 // fmul v5 v5 v3
 	ADD R0<<3, R2, R17
 	FMOVD 0(R17), F3
-	WORD $0x6ee2e465 // fcmgt v5 v3 v2
-	WORD $0x6e621c65 // bsl v5 v3 v2
-	WORD $0x4e64d466 // fadd v6 v3 v4
-	WORD $0x6ee2e4c7 // fcmgt v7 v6 v2
-	WORD $0x6e621cc7 // bsl v7 v6 v2
-	WORD $0x6e61fce7 // fdiv v7 v7 v1
-	WORD $0x4ee5d448 // fsub v8 v2 v5
-	WORD $0x6ee8e489 // fcmgt v9 v4 v8
-	WORD $0x6e681c89 // bsl v9 v4 v8
-	WORD $0x6e65fd29 // fdiv v9 v9 v5
-	MOVD $cbfefffffca501acb<>(SB), R17
-	FMOVQ (R17), F4
-	WORD $0x6ee4e525 // fcmgt v5 v9 v4
-	WORD $0x6e641d25 // bsl v5 v9 v4
-	WORD $0x4e65d624 // fadd v4 v17 v5
-	WORD $0x4ef38484 // add v4 v4 v19
-	VUSHR $52, V4.D2, V8.D2
-	WORD $0x4eb41d08 // orr v8 v8 v20
-	WORD $0x4ef5d508 // fsub v8 v8 v21
-	WORD $0x4e361c84 // and v4 v4 v22
-	WORD $0x4ef78484 // add v4 v4 v23
-	WORD $0x4e70e509 // fcmeq v9 v8 v16
-	WORD $0x4ef1d484 // fsub v4 v4 v17
-	WORD $0x6e641ca9 // bsl v9 v5 v4
-	MOVD $cbff0000000000000<>(SB), R17
-	FMOVQ (R17), F4
-	WORD $0x6e65e484 // fcmge v4 v4 v5
-	WORD $0x4ee9d4a5 // fsub v5 v5 v9
-	WORD $0x4ef8cd05 // fmls v5 v8 v24
-	WORD $0x4e69d648 // fadd v8 v18 v9
-	WORD $0x6e68fd28 // fdiv v8 v9 v8
-	WORD $0x6e68dd0a // fmul v10 v8 v8
-	VMOV V26.B16, V11.B16
-	WORD $0x4e79cd4b // fmla v11 v10 v25
-	VMOV V27.B16, V12.B16
-	WORD $0x4e6acd6c // fmla v12 v11 v10
-	VMOV V28.B16, V11.B16
-	WORD $0x4e6acd8b // fmla v11 v12 v10
-	VMOV V29.B16, V12.B16
-	WORD $0x4e6acd6c // fmla v12 v11 v10
-	VMOV V30.B16, V11.B16
-	WORD $0x4e6acd8b // fmla v11 v12 v10
-	VMOV V31.B16, V12.B16
-	WORD $0x4e6acd6c // fmla v12 v11 v10
-	MOVD $c3fd2492492492492<>(SB), R17
-	FMOVQ (R17), F11
-	VMOV V11.B16, V13.B16
-	WORD $0x4e6acd8d // fmla v13 v12 v10
-	MOVD $c3fd999999999999a<>(SB), R17
-	FMOVQ (R17), F12
-	VMOV V12.B16, V11.B16
-	WORD $0x4e6acdab // fmla v11 v13 v10
-	MOVD $c3fe5555555555555<>(SB), R17
-	FMOVQ (R17), F13
-	VMOV V13.B16, V12.B16
-	WORD $0x4e6acd6c // fmla v12 v11 v10
-	WORD $0x4eeccd49 // fmls v9 v10 v12
-	WORD $0x6e69dd08 // fmul v8 v8 v9
-	WORD $0x4e68d4a5 // fadd v5 v5 v8
-	MOVD $c7ff0000000000000<>(SB), R17
-	FMOVQ (R17), F8
-	WORD $0x6e651d04 // bsl v4 v8 v5
-	WORD $0x6e64dc24 // fmul v4 v1 v4
-	WORD $0x6ee6e445 // fcmgt v5 v2 v6
-	WORD $0x6ee2e462 // fcmgt v2 v3 v2
-	WORD $0x4e221ca5 // and v5 v5 v2
-	WORD $0x6e641d05 // bsl v5 v8 v4
-	WORD $0x6ee6e602 // fcmgt v2 v16 v6
-	WORD $0x6e701cc2 // bsl v2 v6 v16
-	WORD $0x6ee3e604 // fcmgt v4 v16 v3
-	WORD $0x6e701c64 // bsl v4 v3 v16
-	WORD $0x4e70e423 // fcmeq v3 v1 v16
-	WORD $0x6ef0e428 // fcmgt v8 v1 v16
-	WORD $0x4ef1d4e9 // fsub v9 v7 v17
-	WORD $0x4ef384ea // add v10 v7 v19
-	VUSHR $52, V10.D2, V11.D2
-	WORD $0x4eb41d6b // orr v11 v11 v20
-	WORD $0x4ef5d56b // fsub v11 v11 v21
-	WORD $0x4e361d4a // and v10 v10 v22
-	WORD $0x4ef7854a // add v10 v10 v23
-	WORD $0x4ef1d54a // fsub v10 v10 v17
+	WORD $0x4e65d466 // fadd v6 v3 v5
+	WORD $0x6ee4e467 // fcmgt v7 v3 v4
+	WORD $0x6e641c67 // bsl v7 v3 v4
+	WORD $0x4ee4d4c8 // fsub v8 v6 v4
+	WORD $0x6ee8e709 // fcmgt v9 v24 v8
+	WORD $0x6e781d09 // bsl v9 v8 v24
+	WORD $0x6ee6e708 // fcmgt v8 v24 v6
+	WORD $0x6e781cc8 // bsl v8 v6 v24
+	WORD $0x6ee3e70a // fcmgt v10 v24 v3
+	WORD $0x6e781c6a // bsl v10 v3 v24
+	WORD $0x6e64fc2b // fdiv v11 v1 v4
+	WORD $0x6ee4e4cc // fcmgt v12 v6 v4
+	WORD $0x6e641ccc // bsl v12 v6 v4
+	WORD $0x6efbe42d // fcmgt v13 v1 v27
+	WORD $0x6e7b1c2d // bsl v13 v1 v27
+	WORD $0x6e6dfd8c // fdiv v12 v12 v13
+	WORD $0x6efbe42d // fcmgt v13 v1 v27
+	WORD $0x4ef9d58e // fsub v14 v12 v25
+	WORD $0x4efc858f // add v15 v12 v28
+	VUSHR $52, V15.D2, V16.D2
+	WORD $0x4ebd1e10 // orr v16 v16 v29
+	WORD $0x4efed610 // fsub v16 v16 v30
+	WORD $0x4e3f1def // and v15 v15 v31
+	MOVD $c3fe6a09e667f3bcd<>(SB), R17
+	FMOVQ (R17), F17
+	WORD $0x4ef185ef // add v15 v15 v17
+	WORD $0x4ef9d5ef // fsub v15 v15 v25
 	MOVD $c0010000000000000<>(SB), R17
-	FMOVQ (R17), F12
-	WORD $0x6ee7e58c // fcmgt v12 v12 v7
-	VMOV V10.B16, V13.B16
-	WORD $0x4e70cced // fmla v13 v7 v16
-	WORD $0x4e6ad647 // fadd v7 v18 v10
-	WORD $0x6e67fd47 // fdiv v7 v10 v7
-	FMOVQ F5, 80(RSP)
-	WORD $0x6e67dce5 // fmul v5 v7 v7
-	FMOVQ F4, 96(RSP)
-	VMOV V26.B16, V4.B16
-	WORD $0x4e79cca4 // fmla v4 v5 v25
-	FMOVQ F0, 112(RSP)
-	VMOV V27.B16, V0.B16
-	WORD $0x4e65cc80 // fmla v0 v4 v5
-	VMOV V28.B16, V4.B16
-	WORD $0x4e65cc04 // fmla v4 v0 v5
-	VMOV V29.B16, V0.B16
-	WORD $0x4e65cc80 // fmla v0 v4 v5
-	VMOV V30.B16, V4.B16
-	WORD $0x4e65cc04 // fmla v4 v0 v5
-	VMOV V31.B16, V0.B16
-	WORD $0x4e65cc80 // fmla v0 v4 v5
+	FMOVQ (R17), F18
+	WORD $0x6eece652 // fcmgt v18 v18 v12
+	VMOV V15.B16, V19.B16
+	WORD $0x4e78cd93 // fmla v19 v12 v24
+	WORD $0x4e6fd74c // fadd v12 v26 v15
+	WORD $0x6e6cfdec // fdiv v12 v15 v12
+	WORD $0x6e6cdd94 // fmul v20 v12 v12
+	MOVD $c3fb8618618618618<>(SB), R17
+	FMOVQ (R17), F21
+	MOVD $c3fbaf286bca1af28<>(SB), R17
+	FMOVQ (R17), F17
+	FMOVQ F2, 80(RSP)
+	VMOV V17.B16, V2.B16
+	WORD $0x4e75ce82 // fmla v2 v20 v21
+	MOVD $c3fbe1e1e1e1e1e1e<>(SB), R17
+	FMOVQ (R17), F17
+	VMOV V17.B16, V21.B16
+	WORD $0x4e74cc55 // fmla v21 v2 v20
+	MOVD $c3fc1111111111111<>(SB), R17
+	FMOVQ (R17), F2
+	VMOV V2.B16, V17.B16
+	WORD $0x4e74ceb1 // fmla v17 v21 v20
+	MOVD $c3fc3b13b13b13b14<>(SB), R17
+	FMOVQ (R17), F21
+	VMOV V21.B16, V2.B16
+	WORD $0x4e74ce22 // fmla v2 v17 v20
+	MOVD $c3fc745d1745d1746<>(SB), R17
+	FMOVQ (R17), F17
+	VMOV V17.B16, V21.B16
+	WORD $0x4e74cc55 // fmla v21 v2 v20
+	MOVD $c3fcc71c71c71c71c<>(SB), R17
+	FMOVQ (R17), F2
+	VMOV V2.B16, V17.B16
+	WORD $0x4e74ceb1 // fmla v17 v21 v20
 	MOVD $c3fd2492492492492<>(SB), R17
-	FMOVQ (R17), F4
-	WORD $0x4e65cc04 // fmla v4 v0 v5
+	FMOVQ (R17), F21
+	VMOV V21.B16, V2.B16
+	WORD $0x4e74ce22 // fmla v2 v17 v20
 	MOVD $c3fd999999999999a<>(SB), R17
-	FMOVQ (R17), F0
-	WORD $0x4e65cc80 // fmla v0 v4 v5
+	FMOVQ (R17), F17
+	VMOV V17.B16, V21.B16
+	WORD $0x4e74cc55 // fmla v21 v2 v20
 	MOVD $c3fe5555555555555<>(SB), R17
-	FMOVQ (R17), F4
-	WORD $0x4e65cc04 // fmla v4 v0 v5
-	WORD $0x4ee4ccaa // fmls v10 v5 v4
-	WORD $0x6e6adce7 // fmul v7 v7 v10
-	WORD $0x4ee7d5ad // fsub v13 v13 v7
-	WORD $0x4e78cd6d // fmla v13 v11 v24
+	FMOVQ (R17), F2
+	VMOV V2.B16, V17.B16
+	WORD $0x4e74ceb1 // fmla v17 v21 v20
+	WORD $0x4ef1ce8f // fmls v15 v20 v17
+	WORD $0x6e6fdd8c // fmul v12 v12 v15
+	WORD $0x4eecd673 // fsub v19 v19 v12
+	MOVD $c3fe62e42fefa39ef<>(SB), R17
+	FMOVQ (R17), F12
+	WORD $0x4e6cce13 // fmla v19 v16 v12
 	MOVD $cfff0000000000000<>(SB), R17
-	FMOVQ (R17), F0
-	WORD $0x6e6d1c0c // bsl v12 v0 v13
-	WORD $0x4eecd529 // fsub v9 v9 v12
+	FMOVQ (R17), F15
+	WORD $0x6e731df2 // bsl v18 v15 v19
+	WORD $0x4ef2d5ce // fsub v14 v14 v18
+	WORD $0x6e6edc2e // fmul v14 v1 v14
+	WORD $0x4eebd72f // fsub v15 v25 v11
+	WORD $0x6e69ddef // fmul v15 v15 v9
+	WORD $0x4e6fd5ce // fadd v14 v14 v15
+	WORD $0x6ee8e5cf // fcmgt v15 v14 v8
+	WORD $0x6e681dcf // bsl v15 v14 v8
+	WORD $0x6e661ded // bsl v13 v15 v6
+	WORD $0x4e61e42e // fcmeq v14 v1 v1
+	FMOVQ 16(RSP), F15
+	WORD $0x6e68ddf0 // fmul v16 v15 v8
+	WORD $0x4e68ce0d // fmla v13 v16 v8
+	VMOV V24.B16, V16.B16
+	WORD $0x6eae1db0 // bit v16 v13 v14
+	VMOV V24.B16, V13.B16
+	WORD $0x6ea01e0d // bit v13 v16 v0
+	WORD $0x4e6dd6d6 // fadd v22 v22 v13
+	WORD $0x6e67ff2d // fdiv v13 v25 v7
+	WORD $0x4ee4d470 // fsub v16 v3 v4
+	WORD $0x6ef0e711 // fcmgt v17 v24 v16
+	WORD $0x6e781e11 // bsl v17 v16 v24
+	WORD $0x4e71d4a5 // fadd v5 v5 v17
+	WORD $0x4ee7d487 // fsub v7 v4 v7
+	WORD $0x6ee7e4b0 // fcmgt v16 v5 v7
+	WORD $0x6e671cb0 // bsl v16 v5 v7
+	WORD $0x6e6dde10 // fmul v16 v16 v13
+	MOVD $cbfefffffca501acb<>(SB), R17
+	FMOVQ (R17), F5
+	WORD $0x6ee5e607 // fcmgt v7 v16 v5
+	WORD $0x6e651e07 // bsl v7 v16 v5
+	WORD $0x4e67d725 // fadd v5 v25 v7
+	WORD $0x4efc84a5 // add v5 v5 v28
+	VUSHR $52, V5.D2, V16.D2
+	WORD $0x4ebd1e10 // orr v16 v16 v29
+	WORD $0x4efed610 // fsub v16 v16 v30
+	WORD $0x4e3f1ca5 // and v5 v5 v31
+	MOVD $c3fe6a09e667f3bcd<>(SB), R17
+	FMOVQ (R17), F17
+	WORD $0x4ef184a5 // add v5 v5 v17
+	WORD $0x4e78e611 // fcmeq v17 v16 v24
+	WORD $0x4ef9d4a5 // fsub v5 v5 v25
+	WORD $0x6e651cf1 // bsl v17 v7 v5
+	MOVD $cbff0000000000000<>(SB), R17
+	FMOVQ (R17), F5
+	WORD $0x6e67e4a5 // fcmge v5 v5 v7
+	WORD $0x4ef1d4e7 // fsub v7 v7 v17
+	WORD $0x4eecce07 // fmls v7 v16 v12
+	WORD $0x4e71d74c // fadd v12 v26 v17
+	WORD $0x6e6cfe2c // fdiv v12 v17 v12
+	WORD $0x6e6cdd90 // fmul v16 v12 v12
+	MOVD $c3fb8618618618618<>(SB), R17
+	FMOVQ (R17), F18
+	MOVD $c3fbaf286bca1af28<>(SB), R17
+	FMOVQ (R17), F19
+	WORD $0x4e72ce13 // fmla v19 v16 v18
+	MOVD $c3fbe1e1e1e1e1e1e<>(SB), R17
+	FMOVQ (R17), F18
+	WORD $0x4e70ce72 // fmla v18 v19 v16
+	MOVD $c3fc1111111111111<>(SB), R17
+	FMOVQ (R17), F19
+	WORD $0x4e70ce53 // fmla v19 v18 v16
+	MOVD $c3fc3b13b13b13b14<>(SB), R17
+	FMOVQ (R17), F18
+	WORD $0x4e70ce72 // fmla v18 v19 v16
+	MOVD $c3fc745d1745d1746<>(SB), R17
+	FMOVQ (R17), F19
+	WORD $0x4e70ce53 // fmla v19 v18 v16
+	MOVD $c3fcc71c71c71c71c<>(SB), R17
+	FMOVQ (R17), F18
+	WORD $0x4e70ce72 // fmla v18 v19 v16
+	MOVD $c3fd2492492492492<>(SB), R17
+	FMOVQ (R17), F19
+	WORD $0x4e70ce53 // fmla v19 v18 v16
+	MOVD $c3fd999999999999a<>(SB), R17
+	FMOVQ (R17), F18
+	WORD $0x4e70ce72 // fmla v18 v19 v16
+	WORD $0x4e70ce42 // fmla v2 v18 v16
+	WORD $0x4ee2ce11 // fmls v17 v16 v2
+	WORD $0x6e71dd8c // fmul v12 v12 v17
+	WORD $0x4e6cd4e7 // fadd v7 v7 v12
+	MOVD $c7ff0000000000000<>(SB), R17
+	FMOVQ (R17), F2
+	WORD $0x6e671c45 // bsl v5 v2 v7
+	WORD $0x6e65dc25 // fmul v5 v1 v5
+	WORD $0x6e6ddc21 // fmul v1 v1 v13
+	WORD $0x4eebd421 // fsub v1 v1 v11
 	WORD $0x6e69dc21 // fmul v1 v1 v9
-	FMOVQ 16(RSP), F0
-	WORD $0x6e62dc04 // fmul v4 v0 v2
-	WORD $0x6e62dc84 // fmul v4 v4 v2
-	WORD $0x4e64d4c4 // fadd v4 v6 v4
-	VMOV V16.B16, V5.B16
-	WORD $0x6ea31c85 // bit v5 v4 v3
-	WORD $0x6ea81c25 // bit v5 v1 v8
-	FMOVQ 112(RSP), F1
-	VMOV V16.B16, V4.B16
-	WORD $0x6ea11ca4 // bit v4 v5 v1
-	WORD $0x4e64d5ce // fadd v14 v14 v4
-	FMOVQ 96(RSP), F4
-	WORD $0x4ee4d442 // fsub v2 v2 v4
-	WORD $0x6e62dc42 // fmul v2 v2 v2
-	WORD $0x6e64de44 // fmul v4 v18 v4
-	WORD $0x6ef0e4c5 // fcmgt v5 v6 v16
-	WORD $0x6e701cc5 // bsl v5 v6 v16
-	WORD $0x6e65dc84 // fmul v4 v4 v5
-	WORD $0x4ee4d442 // fsub v2 v2 v4
-	WORD $0x6e62dc00 // fmul v0 v0 v2
-	WORD $0x6e701c03 // bsl v3 v0 v16
-	FMOVQ 80(RSP), F0
-	WORD $0x6e631c08 // bsl v8 v0 v3
-	WORD $0x6e701d01 // bsl v1 v8 v16
-	WORD $0x4e61d5ef // fadd v15 v15 v1
+	WORD $0x4e61d4a5 // fadd v5 v5 v1
+	WORD $0x4eead508 // fsub v8 v8 v10
+	WORD $0x6e68dd08 // fmul v8 v8 v8
+	WORD $0x6e6adf4a // fmul v10 v26 v10
+	WORD $0x6ef8e4c1 // fcmgt v1 v6 v24
+	WORD $0x6e781cc1 // bsl v1 v6 v24
+	WORD $0x6e61dd4a // fmul v10 v10 v1
+	WORD $0x4eead508 // fsub v8 v8 v10
+	WORD $0x4e68cde5 // fmla v5 v15 v8
+	WORD $0x6ee6e486 // fcmgt v6 v4 v6
+	FMOVQ 80(RSP), F1
+	WORD $0x4e261c21 // and v1 v1 v6
+	WORD $0x6ee4e464 // fcmgt v4 v3 v4
+	WORD $0x4e241c21 // and v1 v1 v4
+	WORD $0x6e781cae // bsl v14 v5 v24
+	WORD $0x6e6e1c41 // bsl v1 v2 v14
+	WORD $0x6e781c20 // bsl v0 v1 v24
+	WORD $0x4e60d6f7 // fadd v23 v23 v0
 	ADD $1, R0
 	SUB $1, R1
 	CMP $1, R1
 	BGE lane
 done:
-	WORD $0x7e70d9c0 // faddp v0 v14
-	FMOVD F0, valueArg+88(FP)
-	WORD $0x7e70d9e0 // faddp v0 v15
-	FMOVD F0, remainderArg+96(FP)
+	WORD $0x7e70dac0 // faddp v0 v22
+	FMOVD F0, valueArg+96(FP)
+	WORD $0x7e70dae0 // faddp v0 v23
+	FMOVD F0, remainderArg+104(FP)
 	RET
 short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·poissonWeightsNEONF32(SB), 0, $16-100
+TEXT ·poissonWeightsNEONF32(SB), 0, $16-104
 	NO_LOCAL_POINTERS
 	MOVD positiveArg_len+8(FP), R1
 	CBZ R1, checked
@@ -1000,41 +1162,46 @@ checked:
 	MOVD positiveArg_base+0(FP), R3
 	MOVD curvatureArg_base+24(FP), R4
 	MOVD uArg_base+48(FP), R5
-	VMOVI $0, V6.B16
+	VMOVI $0, V7.B16
 	MOVD $c3f8000003f800000<>(SB), R17
-	FMOVQ (R17), F7
-	FMOVS photonArg+96(FP), F0
+	FMOVQ (R17), F8
+	FMOVS faintArg+96(FP), F0
+	VDUP V0.S[0], V0.S4
+	VMOV V0.B16, V5.B16
+	FMOVS photonArg+100(FP), F0
 	VDUP V0.S[0], V0.S4
 	MOVD $c3e8000003e800000<>(SB), R17
 	FMOVQ (R17), F1
 	WORD $0x6e21dc00 // fmul v0 v0 v1
-	VMOV V0.B16, V5.B16
+	VMOV V0.B16, V6.B16
 	MOVD $0, R0
 	CMP $4, R1
 	BLT tail
 loop:
-	ADD R0<<2, R5, R17
-	FMOVQ 0(R17), F0
-	WORD $0x6ea5e401 // fcmgt v1 v0 v5
-	WORD $0x6e651c01 // bsl v1 v0 v5
 	ADD R0<<2, R2, R17
 	FMOVQ 0(R17), F0
+	WORD $0x6ea5e401 // fcmgt v1 v0 v5
+	WORD $0x6e661ca1 // bsl v1 v5 v6
+	ADD R0<<2, R5, R17
+	FMOVQ 0(R17), F2
+	WORD $0x6ea1e443 // fcmgt v3 v2 v1
+	WORD $0x6e611c43 // bsl v3 v2 v1
 	WORD $0x4e20e400 // fcmeq v0 v0 v0
-	WORD $0x6e661ce0 // bsl v0 v7 v6
+	WORD $0x6e671d00 // bsl v0 v8 v7
 	ADD R0<<2, R3, R17
 	FMOVQ F0, 0(R17)
 	ADD R0<<2, R2, R17
 	FMOVQ 0(R17), F0
-	WORD $0x4e20e402 // fcmeq v2 v0 v0
-	WORD $0x6ea1e4a3 // fcmgt v3 v5 v1
-	WORD $0x6e651c23 // bsl v3 v1 v5
-	WORD $0x6ea3e404 // fcmgt v4 v0 v3
-	WORD $0x6e631c04 // bsl v4 v0 v3
-	WORD $0x6e21dc21 // fmul v1 v1 v1
-	WORD $0x6e21fc84 // fdiv v4 v4 v1
-	WORD $0x6e661c82 // bsl v2 v4 v6
+	WORD $0x4e20e401 // fcmeq v1 v0 v0
+	WORD $0x6ea3e4c2 // fcmgt v2 v6 v3
+	WORD $0x6e661c62 // bsl v2 v3 v6
+	WORD $0x6ea2e404 // fcmgt v4 v0 v2
+	WORD $0x6e621c04 // bsl v4 v0 v2
+	WORD $0x6e23dc63 // fmul v3 v3 v3
+	WORD $0x6e23fc84 // fdiv v4 v4 v3
+	WORD $0x6e671c81 // bsl v1 v4 v7
 	ADD R0<<2, R4, R17
-	FMOVQ F2, 0(R17)
+	FMOVQ F1, 0(R17)
 	ADD $4, R0
 	SUB $4, R1
 	CMP $4, R1
@@ -1045,26 +1212,28 @@ tail:
 lane:
 	ADD R0<<2, R5, R17
 	FMOVS 0(R17), F0
-	WORD $0x6ea5e401 // fcmgt v1 v0 v5
-	WORD $0x6e651c01 // bsl v1 v0 v5
 	ADD R0<<2, R2, R17
-	FMOVS 0(R17), F0
-	WORD $0x4e20e400 // fcmeq v0 v0 v0
-	WORD $0x6e661ce0 // bsl v0 v7 v6
+	FMOVS 0(R17), F1
+	WORD $0x6ea5e422 // fcmgt v2 v1 v5
+	WORD $0x6e661ca2 // bsl v2 v5 v6
+	WORD $0x6ea2e403 // fcmgt v3 v0 v2
+	WORD $0x6e621c03 // bsl v3 v0 v2
+	WORD $0x4e21e421 // fcmeq v1 v1 v1
+	WORD $0x6e671d01 // bsl v1 v8 v7
 	ADD R0<<2, R3, R17
-	FMOVS F0, 0(R17)
+	FMOVS F1, 0(R17)
 	ADD R0<<2, R2, R17
 	FMOVS 0(R17), F0
-	WORD $0x4e20e402 // fcmeq v2 v0 v0
-	WORD $0x6ea1e4a3 // fcmgt v3 v5 v1
-	WORD $0x6e651c23 // bsl v3 v1 v5
-	WORD $0x6ea3e404 // fcmgt v4 v0 v3
-	WORD $0x6e631c04 // bsl v4 v0 v3
-	WORD $0x6e21dc21 // fmul v1 v1 v1
-	WORD $0x6e21fc84 // fdiv v4 v4 v1
-	WORD $0x6e661c82 // bsl v2 v4 v6
+	WORD $0x4e20e401 // fcmeq v1 v0 v0
+	WORD $0x6ea3e4c2 // fcmgt v2 v6 v3
+	WORD $0x6e661c62 // bsl v2 v3 v6
+	WORD $0x6ea2e404 // fcmgt v4 v0 v2
+	WORD $0x6e621c04 // bsl v4 v0 v2
+	WORD $0x6e23dc63 // fmul v3 v3 v3
+	WORD $0x6e23fc84 // fdiv v4 v4 v3
+	WORD $0x6e671c81 // bsl v1 v4 v7
 	ADD R0<<2, R4, R17
-	FMOVS F2, 0(R17)
+	FMOVS F1, 0(R17)
 	ADD $1, R0
 	SUB $1, R1
 	CMP $1, R1
@@ -1075,7 +1244,7 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·poissonWeightsNEONF64(SB), 0, $16-104
+TEXT ·poissonWeightsNEONF64(SB), 0, $16-112
 	NO_LOCAL_POINTERS
 	MOVD positiveArg_len+8(FP), R1
 	CBZ R1, checked
@@ -1096,41 +1265,46 @@ checked:
 	MOVD positiveArg_base+0(FP), R3
 	MOVD curvatureArg_base+24(FP), R4
 	MOVD uArg_base+48(FP), R5
-	VMOVI $0, V6.B16
+	VMOVI $0, V7.B16
 	MOVD $c3ff0000000000000<>(SB), R17
-	FMOVQ (R17), F7
-	FMOVD photonArg+96(FP), F0
+	FMOVQ (R17), F8
+	FMOVD faintArg+96(FP), F0
+	VDUP V0.D[0], V0.D2
+	VMOV V0.B16, V5.B16
+	FMOVD photonArg+104(FP), F0
 	VDUP V0.D[0], V0.D2
 	MOVD $c3fd0000000000000<>(SB), R17
 	FMOVQ (R17), F1
 	WORD $0x6e61dc00 // fmul v0 v0 v1
-	VMOV V0.B16, V5.B16
+	VMOV V0.B16, V6.B16
 	MOVD $0, R0
 	CMP $2, R1
 	BLT tail
 loop:
-	ADD R0<<3, R5, R17
-	FMOVQ 0(R17), F0
-	WORD $0x6ee5e401 // fcmgt v1 v0 v5
-	WORD $0x6e651c01 // bsl v1 v0 v5
 	ADD R0<<3, R2, R17
 	FMOVQ 0(R17), F0
+	WORD $0x6ee5e401 // fcmgt v1 v0 v5
+	WORD $0x6e661ca1 // bsl v1 v5 v6
+	ADD R0<<3, R5, R17
+	FMOVQ 0(R17), F2
+	WORD $0x6ee1e443 // fcmgt v3 v2 v1
+	WORD $0x6e611c43 // bsl v3 v2 v1
 	WORD $0x4e60e400 // fcmeq v0 v0 v0
-	WORD $0x6e661ce0 // bsl v0 v7 v6
+	WORD $0x6e671d00 // bsl v0 v8 v7
 	ADD R0<<3, R3, R17
 	FMOVQ F0, 0(R17)
 	ADD R0<<3, R2, R17
 	FMOVQ 0(R17), F0
-	WORD $0x4e60e402 // fcmeq v2 v0 v0
-	WORD $0x6ee1e4a3 // fcmgt v3 v5 v1
-	WORD $0x6e651c23 // bsl v3 v1 v5
-	WORD $0x6ee3e404 // fcmgt v4 v0 v3
-	WORD $0x6e631c04 // bsl v4 v0 v3
-	WORD $0x6e61dc21 // fmul v1 v1 v1
-	WORD $0x6e61fc84 // fdiv v4 v4 v1
-	WORD $0x6e661c82 // bsl v2 v4 v6
+	WORD $0x4e60e401 // fcmeq v1 v0 v0
+	WORD $0x6ee3e4c2 // fcmgt v2 v6 v3
+	WORD $0x6e661c62 // bsl v2 v3 v6
+	WORD $0x6ee2e404 // fcmgt v4 v0 v2
+	WORD $0x6e621c04 // bsl v4 v0 v2
+	WORD $0x6e63dc63 // fmul v3 v3 v3
+	WORD $0x6e63fc84 // fdiv v4 v4 v3
+	WORD $0x6e671c81 // bsl v1 v4 v7
 	ADD R0<<3, R4, R17
-	FMOVQ F2, 0(R17)
+	FMOVQ F1, 0(R17)
 	ADD $2, R0
 	SUB $2, R1
 	CMP $2, R1
@@ -1141,26 +1315,288 @@ tail:
 lane:
 	ADD R0<<3, R5, R17
 	FMOVD 0(R17), F0
-	WORD $0x6ee5e401 // fcmgt v1 v0 v5
-	WORD $0x6e651c01 // bsl v1 v0 v5
 	ADD R0<<3, R2, R17
-	FMOVD 0(R17), F0
-	WORD $0x4e60e400 // fcmeq v0 v0 v0
-	WORD $0x6e661ce0 // bsl v0 v7 v6
+	FMOVD 0(R17), F1
+	WORD $0x6ee5e422 // fcmgt v2 v1 v5
+	WORD $0x6e661ca2 // bsl v2 v5 v6
+	WORD $0x6ee2e403 // fcmgt v3 v0 v2
+	WORD $0x6e621c03 // bsl v3 v0 v2
+	WORD $0x4e61e421 // fcmeq v1 v1 v1
+	WORD $0x6e671d01 // bsl v1 v8 v7
 	ADD R0<<3, R3, R17
-	FMOVD F0, 0(R17)
+	FMOVD F1, 0(R17)
 	ADD R0<<3, R2, R17
 	FMOVD 0(R17), F0
-	WORD $0x4e60e402 // fcmeq v2 v0 v0
-	WORD $0x6ee1e4a3 // fcmgt v3 v5 v1
-	WORD $0x6e651c23 // bsl v3 v1 v5
-	WORD $0x6ee3e404 // fcmgt v4 v0 v3
-	WORD $0x6e631c04 // bsl v4 v0 v3
-	WORD $0x6e61dc21 // fmul v1 v1 v1
-	WORD $0x6e61fc84 // fdiv v4 v4 v1
-	WORD $0x6e661c82 // bsl v2 v4 v6
+	WORD $0x4e60e401 // fcmeq v1 v0 v0
+	WORD $0x6ee3e4c2 // fcmgt v2 v6 v3
+	WORD $0x6e661c62 // bsl v2 v3 v6
+	WORD $0x6ee2e404 // fcmgt v4 v0 v2
+	WORD $0x6e621c04 // bsl v4 v0 v2
+	WORD $0x6e63dc63 // fmul v3 v3 v3
+	WORD $0x6e63fc84 // fdiv v4 v4 v3
+	WORD $0x6e671c81 // bsl v1 v4 v7
 	ADD R0<<3, R4, R17
-	FMOVD F2, 0(R17)
+	FMOVD F1, 0(R17)
+	ADD $1, R0
+	SUB $1, R1
+	CMP $1, R1
+	BGE lane
+done:
+	RET
+short:
+	CALL ·panicShortSlice(SB)
+	RET
+
+TEXT ·poissonMetricNEONF32(SB), 0, $16-160
+	NO_LOCAL_POINTERS
+	MOVD metricArg_len+8(FP), R1
+	CBZ R1, checked
+	MOVD metricArg_len+8(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD xArg_len+32(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD positiveArg_len+56(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD curvatureArg_len+80(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD uArg_len+104(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD yArg_len+128(FP), R0
+	CMP R1, R0
+	BLT short
+checked:
+	MOVD metricArg_base+0(FP), R2
+	MOVD xArg_base+24(FP), R3
+	MOVD positiveArg_base+48(FP), R4
+	MOVD curvatureArg_base+72(FP), R5
+	MOVD uArg_base+96(FP), R6
+	MOVD yArg_base+120(FP), R7
+	MOVD $c7fffffff7fffffff<>(SB), R17
+	FMOVQ (R17), F5
+	MOVD $c3f0000003f000000<>(SB), R17
+	FMOVQ (R17), F7
+	MOVD $c358637bd358637bd<>(SB), R17
+	FMOVQ (R17), F10
+	FMOVS faintArg+144(FP), F0
+	VDUP V0.S[0], V0.S4
+	VMOV V0.B16, V6.B16
+	FMOVS photonArg+148(FP), F0
+	VDUP V0.S[0], V0.S4
+	FMOVS lowArg+152(FP), F1
+	VDUP V1.S[0], V1.S4
+	VMOV V1.B16, V9.B16
+	FMOVS highArg+156(FP), F1
+	VDUP V1.S[0], V1.S4
+	VMOV V1.B16, V11.B16
+	MOVD $c3e8000003e800000<>(SB), R17
+	FMOVQ (R17), F1
+	WORD $0x6e21dc00 // fmul v0 v0 v1
+	VMOV V0.B16, V8.B16
+	MOVD $0, R0
+	CMP $4, R1
+	BLT tail
+loop:
+	ADD R0<<2, R3, R17
+	FMOVQ 0(R17), F0
+	WORD $0x4e251c00 // and v0 v0 v5
+	ADD R0<<2, R6, R17
+	FMOVQ 0(R17), F1
+	WORD $0x6e27dc21 // fmul v1 v1 v7
+	ADD R0<<2, R7, R17
+	FMOVQ 0(R17), F2
+	WORD $0x6ea6e442 // fcmgt v2 v2 v6
+	WORD $0x6e681cc2 // bsl v2 v6 v8
+	WORD $0x6ea2e423 // fcmgt v3 v1 v2
+	WORD $0x6e621c23 // bsl v3 v1 v2
+	WORD $0x6ea9e461 // fcmgt v1 v3 v9
+	WORD $0x6e631d21 // bsl v1 v9 v3
+	ADD R0<<2, R4, R17
+	FMOVQ 0(R17), F2
+	WORD $0x4e251c42 // and v2 v2 v5
+	ADD R0<<2, R5, R17
+	FMOVQ 0(R17), F3
+	WORD $0x4e20cc62 // fmla v2 v3 v0
+	WORD $0x6eaae443 // fcmgt v3 v2 v10
+	WORD $0x6e6a1c43 // bsl v3 v2 v10
+	WORD $0x6e23fc00 // fdiv v0 v0 v3
+	WORD $0x6ea1e402 // fcmgt v2 v0 v1
+	WORD $0x6e611c02 // bsl v2 v0 v1
+	WORD $0x6ea2e560 // fcmgt v0 v11 v2
+	WORD $0x6e6b1c40 // bsl v0 v2 v11
+	ADD R0<<2, R2, R17
+	FMOVQ F0, 0(R17)
+	ADD $4, R0
+	SUB $4, R1
+	CMP $4, R1
+	BGE loop
+tail:
+	CMP $1, R1
+	BLT done
+lane:
+	ADD R0<<2, R3, R17
+	FMOVS 0(R17), F0
+	WORD $0x4e251c00 // and v0 v0 v5
+	ADD R0<<2, R6, R17
+	FMOVS 0(R17), F1
+	WORD $0x6e27dc21 // fmul v1 v1 v7
+	ADD R0<<2, R7, R17
+	FMOVS 0(R17), F2
+	WORD $0x6ea6e442 // fcmgt v2 v2 v6
+	WORD $0x6e681cc2 // bsl v2 v6 v8
+	WORD $0x6ea2e423 // fcmgt v3 v1 v2
+	WORD $0x6e621c23 // bsl v3 v1 v2
+	WORD $0x6ea9e461 // fcmgt v1 v3 v9
+	WORD $0x6e631d21 // bsl v1 v9 v3
+	ADD R0<<2, R5, R17
+	FMOVS 0(R17), F2
+	ADD R0<<2, R4, R17
+	FMOVS 0(R17), F3
+	WORD $0x4e251c63 // and v3 v3 v5
+	WORD $0x4e20cc43 // fmla v3 v2 v0
+	WORD $0x6eaae462 // fcmgt v2 v3 v10
+	WORD $0x6e6a1c62 // bsl v2 v3 v10
+	WORD $0x6e22fc00 // fdiv v0 v0 v2
+	WORD $0x6ea1e402 // fcmgt v2 v0 v1
+	WORD $0x6e611c02 // bsl v2 v0 v1
+	WORD $0x6ea2e560 // fcmgt v0 v11 v2
+	WORD $0x6e6b1c40 // bsl v0 v2 v11
+	ADD R0<<2, R2, R17
+	FMOVS F0, 0(R17)
+	ADD $1, R0
+	SUB $1, R1
+	CMP $1, R1
+	BGE lane
+done:
+	RET
+short:
+	CALL ·panicShortSlice(SB)
+	RET
+
+TEXT ·poissonMetricNEONF64(SB), 0, $16-176
+	NO_LOCAL_POINTERS
+	MOVD metricArg_len+8(FP), R1
+	CBZ R1, checked
+	MOVD metricArg_len+8(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD xArg_len+32(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD positiveArg_len+56(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD curvatureArg_len+80(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD uArg_len+104(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD yArg_len+128(FP), R0
+	CMP R1, R0
+	BLT short
+checked:
+	MOVD metricArg_base+0(FP), R2
+	MOVD xArg_base+24(FP), R3
+	MOVD positiveArg_base+48(FP), R4
+	MOVD curvatureArg_base+72(FP), R5
+	MOVD uArg_base+96(FP), R6
+	MOVD yArg_base+120(FP), R7
+	MOVD $c7fffffffffffffff<>(SB), R17
+	FMOVQ (R17), F5
+	MOVD $c3fe0000000000000<>(SB), R17
+	FMOVQ (R17), F7
+	MOVD $c3eb0c6f7a0b5ed8d<>(SB), R17
+	FMOVQ (R17), F10
+	FMOVD faintArg+144(FP), F0
+	VDUP V0.D[0], V0.D2
+	VMOV V0.B16, V6.B16
+	FMOVD photonArg+152(FP), F0
+	VDUP V0.D[0], V0.D2
+	FMOVD lowArg+160(FP), F1
+	VDUP V1.D[0], V1.D2
+	VMOV V1.B16, V9.B16
+	FMOVD highArg+168(FP), F1
+	VDUP V1.D[0], V1.D2
+	VMOV V1.B16, V11.B16
+	MOVD $c3fd0000000000000<>(SB), R17
+	FMOVQ (R17), F1
+	WORD $0x6e61dc00 // fmul v0 v0 v1
+	VMOV V0.B16, V8.B16
+	MOVD $0, R0
+	CMP $2, R1
+	BLT tail
+loop:
+	ADD R0<<3, R3, R17
+	FMOVQ 0(R17), F0
+	WORD $0x4e251c00 // and v0 v0 v5
+	ADD R0<<3, R6, R17
+	FMOVQ 0(R17), F1
+	WORD $0x6e67dc21 // fmul v1 v1 v7
+	ADD R0<<3, R7, R17
+	FMOVQ 0(R17), F2
+	WORD $0x6ee6e442 // fcmgt v2 v2 v6
+	WORD $0x6e681cc2 // bsl v2 v6 v8
+	WORD $0x6ee2e423 // fcmgt v3 v1 v2
+	WORD $0x6e621c23 // bsl v3 v1 v2
+	WORD $0x6ee9e461 // fcmgt v1 v3 v9
+	WORD $0x6e631d21 // bsl v1 v9 v3
+	ADD R0<<3, R4, R17
+	FMOVQ 0(R17), F2
+	WORD $0x4e251c42 // and v2 v2 v5
+	ADD R0<<3, R5, R17
+	FMOVQ 0(R17), F3
+	WORD $0x4e60cc62 // fmla v2 v3 v0
+	WORD $0x6eeae443 // fcmgt v3 v2 v10
+	WORD $0x6e6a1c43 // bsl v3 v2 v10
+	WORD $0x6e63fc00 // fdiv v0 v0 v3
+	WORD $0x6ee1e402 // fcmgt v2 v0 v1
+	WORD $0x6e611c02 // bsl v2 v0 v1
+	WORD $0x6ee2e560 // fcmgt v0 v11 v2
+	WORD $0x6e6b1c40 // bsl v0 v2 v11
+	ADD R0<<3, R2, R17
+	FMOVQ F0, 0(R17)
+	ADD $2, R0
+	SUB $2, R1
+	CMP $2, R1
+	BGE loop
+tail:
+	CMP $1, R1
+	BLT done
+lane:
+	ADD R0<<3, R3, R17
+	FMOVD 0(R17), F0
+	WORD $0x4e251c00 // and v0 v0 v5
+	ADD R0<<3, R6, R17
+	FMOVD 0(R17), F1
+	WORD $0x6e67dc21 // fmul v1 v1 v7
+	ADD R0<<3, R7, R17
+	FMOVD 0(R17), F2
+	WORD $0x6ee6e442 // fcmgt v2 v2 v6
+	WORD $0x6e681cc2 // bsl v2 v6 v8
+	WORD $0x6ee2e423 // fcmgt v3 v1 v2
+	WORD $0x6e621c23 // bsl v3 v1 v2
+	WORD $0x6ee9e461 // fcmgt v1 v3 v9
+	WORD $0x6e631d21 // bsl v1 v9 v3
+	ADD R0<<3, R5, R17
+	FMOVD 0(R17), F2
+	ADD R0<<3, R4, R17
+	FMOVD 0(R17), F3
+	WORD $0x4e251c63 // and v3 v3 v5
+	WORD $0x4e60cc43 // fmla v3 v2 v0
+	WORD $0x6eeae462 // fcmgt v2 v3 v10
+	WORD $0x6e6a1c62 // bsl v2 v3 v10
+	WORD $0x6e62fc00 // fdiv v0 v0 v2
+	WORD $0x6ee1e402 // fcmgt v2 v0 v1
+	WORD $0x6e611c02 // bsl v2 v0 v1
+	WORD $0x6ee2e560 // fcmgt v0 v11 v2
+	WORD $0x6e6b1c40 // bsl v0 v2 v11
+	ADD R0<<3, R2, R17
+	FMOVD F0, 0(R17)
 	ADD $1, R0
 	SUB $1, R1
 	CMP $1, R1
@@ -1207,11 +1643,29 @@ DATA c0080000000800000<>+16(SB)/8, $0x0080000000800000
 DATA c0080000000800000<>+24(SB)/8, $0x0080000000800000
 GLOBL c0080000000800000<>(SB), RODATA|NOPTR, $32
 
+DATA c0da242600da24260<>+0(SB)/8, $0x0da242600da24260
+DATA c0da242600da24260<>+8(SB)/8, $0x0da242600da24260
+DATA c0da242600da24260<>+16(SB)/8, $0x0da242600da24260
+DATA c0da242600da24260<>+24(SB)/8, $0x0da242600da24260
+GLOBL c0da242600da24260<>(SB), RODATA|NOPTR, $32
+
 DATA c33d6bf9533d6bf95<>+0(SB)/8, $0x33d6bf9533d6bf95
 DATA c33d6bf9533d6bf95<>+8(SB)/8, $0x33d6bf9533d6bf95
 DATA c33d6bf9533d6bf95<>+16(SB)/8, $0x33d6bf9533d6bf95
 DATA c33d6bf9533d6bf95<>+24(SB)/8, $0x33d6bf9533d6bf95
 GLOBL c33d6bf9533d6bf95<>(SB), RODATA|NOPTR, $32
+
+DATA c358637bd358637bd<>+0(SB)/8, $0x358637bd358637bd
+DATA c358637bd358637bd<>+8(SB)/8, $0x358637bd358637bd
+DATA c358637bd358637bd<>+16(SB)/8, $0x358637bd358637bd
+DATA c358637bd358637bd<>+24(SB)/8, $0x358637bd358637bd
+GLOBL c358637bd358637bd<>(SB), RODATA|NOPTR, $32
+
+DATA c39b4484bfeebc2a0<>+0(SB)/8, $0x39b4484bfeebc2a0
+DATA c39b4484bfeebc2a0<>+8(SB)/8, $0x39b4484bfeebc2a0
+DATA c39b4484bfeebc2a0<>+16(SB)/8, $0x39b4484bfeebc2a0
+DATA c39b4484bfeebc2a0<>+24(SB)/8, $0x39b4484bfeebc2a0
+GLOBL c39b4484bfeebc2a0<>(SB), RODATA|NOPTR, $32
 
 DATA c3e638e393e638e39<>+0(SB)/8, $0x3e638e393e638e39
 DATA c3e638e393e638e39<>+8(SB)/8, $0x3e638e393e638e39
@@ -1237,11 +1691,23 @@ DATA c3e9249253e924925<>+16(SB)/8, $0x3e9249253e924925
 DATA c3e9249253e924925<>+24(SB)/8, $0x3e9249253e924925
 GLOBL c3e9249253e924925<>(SB), RODATA|NOPTR, $32
 
+DATA c3eb0c6f7a0b5ed8d<>+0(SB)/8, $0x3eb0c6f7a0b5ed8d
+DATA c3eb0c6f7a0b5ed8d<>+8(SB)/8, $0x3eb0c6f7a0b5ed8d
+DATA c3eb0c6f7a0b5ed8d<>+16(SB)/8, $0x3eb0c6f7a0b5ed8d
+DATA c3eb0c6f7a0b5ed8d<>+24(SB)/8, $0x3eb0c6f7a0b5ed8d
+GLOBL c3eb0c6f7a0b5ed8d<>(SB), RODATA|NOPTR, $32
+
 DATA c3ecccccd3ecccccd<>+0(SB)/8, $0x3ecccccd3ecccccd
 DATA c3ecccccd3ecccccd<>+8(SB)/8, $0x3ecccccd3ecccccd
 DATA c3ecccccd3ecccccd<>+16(SB)/8, $0x3ecccccd3ecccccd
 DATA c3ecccccd3ecccccd<>+24(SB)/8, $0x3ecccccd3ecccccd
 GLOBL c3ecccccd3ecccccd<>(SB), RODATA|NOPTR, $32
+
+DATA c3f0000003f000000<>+0(SB)/8, $0x3f0000003f000000
+DATA c3f0000003f000000<>+8(SB)/8, $0x3f0000003f000000
+DATA c3f0000003f000000<>+16(SB)/8, $0x3f0000003f000000
+DATA c3f0000003f000000<>+24(SB)/8, $0x3f0000003f000000
+GLOBL c3f0000003f000000<>(SB), RODATA|NOPTR, $32
 
 DATA c3f2aaaab3f2aaaab<>+0(SB)/8, $0x3f2aaaab3f2aaaab
 DATA c3f2aaaab3f2aaaab<>+8(SB)/8, $0x3f2aaaab3f2aaaab
@@ -1327,6 +1793,12 @@ DATA c3fd999999999999a<>+16(SB)/8, $0x3fd999999999999a
 DATA c3fd999999999999a<>+24(SB)/8, $0x3fd999999999999a
 GLOBL c3fd999999999999a<>(SB), RODATA|NOPTR, $32
 
+DATA c3fe0000000000000<>+0(SB)/8, $0x3fe0000000000000
+DATA c3fe0000000000000<>+8(SB)/8, $0x3fe0000000000000
+DATA c3fe0000000000000<>+16(SB)/8, $0x3fe0000000000000
+DATA c3fe0000000000000<>+24(SB)/8, $0x3fe0000000000000
+GLOBL c3fe0000000000000<>(SB), RODATA|NOPTR, $32
+
 DATA c3fe5555555555555<>+0(SB)/8, $0x3fe5555555555555
 DATA c3fe5555555555555<>+8(SB)/8, $0x3fe5555555555555
 DATA c3fe5555555555555<>+16(SB)/8, $0x3fe5555555555555
@@ -1363,6 +1835,18 @@ DATA c4000000040000000<>+16(SB)/8, $0x4000000040000000
 DATA c4000000040000000<>+24(SB)/8, $0x4000000040000000
 GLOBL c4000000040000000<>(SB), RODATA|NOPTR, $32
 
+DATA c4030000000000000<>+0(SB)/8, $0x4030000000000000
+DATA c4030000000000000<>+8(SB)/8, $0x4030000000000000
+DATA c4030000000000000<>+16(SB)/8, $0x4030000000000000
+DATA c4030000000000000<>+24(SB)/8, $0x4030000000000000
+GLOBL c4030000000000000<>(SB), RODATA|NOPTR, $32
+
+DATA c4180000041800000<>+0(SB)/8, $0x4180000041800000
+DATA c4180000041800000<>+8(SB)/8, $0x4180000041800000
+DATA c4180000041800000<>+16(SB)/8, $0x4180000041800000
+DATA c4180000041800000<>+24(SB)/8, $0x4180000041800000
+GLOBL c4180000041800000<>(SB), RODATA|NOPTR, $32
+
 DATA c4330000000000000<>+0(SB)/8, $0x4330000000000000
 DATA c4330000000000000<>+8(SB)/8, $0x4330000000000000
 DATA c4330000000000000<>+16(SB)/8, $0x4330000000000000
@@ -1398,6 +1882,18 @@ DATA c7ff0000000000000<>+8(SB)/8, $0x7ff0000000000000
 DATA c7ff0000000000000<>+16(SB)/8, $0x7ff0000000000000
 DATA c7ff0000000000000<>+24(SB)/8, $0x7ff0000000000000
 GLOBL c7ff0000000000000<>(SB), RODATA|NOPTR, $32
+
+DATA c7fffffff7fffffff<>+0(SB)/8, $0x7fffffff7fffffff
+DATA c7fffffff7fffffff<>+8(SB)/8, $0x7fffffff7fffffff
+DATA c7fffffff7fffffff<>+16(SB)/8, $0x7fffffff7fffffff
+DATA c7fffffff7fffffff<>+24(SB)/8, $0x7fffffff7fffffff
+GLOBL c7fffffff7fffffff<>(SB), RODATA|NOPTR, $32
+
+DATA c7fffffffffffffff<>+0(SB)/8, $0x7fffffffffffffff
+DATA c7fffffffffffffff<>+8(SB)/8, $0x7fffffffffffffff
+DATA c7fffffffffffffff<>+16(SB)/8, $0x7fffffffffffffff
+DATA c7fffffffffffffff<>+24(SB)/8, $0x7fffffffffffffff
+GLOBL c7fffffffffffffff<>(SB), RODATA|NOPTR, $32
 
 DATA cbf7ffffebf7ffffe<>+0(SB)/8, $0xbf7ffffebf7ffffe
 DATA cbf7ffffebf7ffffe<>+8(SB)/8, $0xbf7ffffebf7ffffe

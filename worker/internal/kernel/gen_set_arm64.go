@@ -42,6 +42,7 @@ func setNEONF32() *Set[float32] {
 	s.PoissonSlope = poissonSlopeNEONF32
 	s.PoissonTry = poissonTryNEONF32
 	s.PoissonWeights = poissonWeightsNEONF32
+	s.PoissonMetric = poissonMetricNEONF32
 	s.SignalSlope = signalSlopeNEONF32
 	s.SignalTry = signalTryNEONF32
 	s.SignalWeights = signalWeightsNEONF32
@@ -78,6 +79,7 @@ func setNEONF32() *Set[float32] {
 	s.KnownRow = knownRowNEONF32
 	s.DotRows = dotRowsNEONF32
 	s.HaarPair = haarPairNEONF32
+	s.PlainSecant = plainSecantNEONF32
 	s.Advance = advanceNEONF32
 	s.AdvanceAndRecord = advanceAndRecordNEONF32
 	s.SplitMetric = splitMetricNEONF32
@@ -199,13 +201,16 @@ func lpTryNEONF32(uArg []float32, vArg []float32, yArg []float32, lengthArg floa
 func lpWeightsNEONF32(positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32, exponentArg float32, spreadArg float32)
 
 //go:noescape
-func poissonSlopeNEONF32(slopeArg []float32, uArg []float32, yArg []float32, wallArg float32) (outsideArg float64)
+func poissonSlopeNEONF32(slopeArg []float32, uArg []float32, yArg []float32, faintArg float32, wallArg float32) (outsideArg float64)
 
 //go:noescape
-func poissonTryNEONF32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32, wallArg float32) (valueArg float64, remainderArg float64)
+func poissonTryNEONF32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32, faintArg float32, wallArg float32) (valueArg float64, remainderArg float64)
 
 //go:noescape
-func poissonWeightsNEONF32(positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32, photonArg float32)
+func poissonWeightsNEONF32(positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32, faintArg float32, photonArg float32)
+
+//go:noescape
+func poissonMetricNEONF32(metricArg []float32, xArg []float32, positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32, faintArg float32, photonArg float32, lowArg float32, highArg float32)
 
 //go:noescape
 func signalSlopeNEONF32(slopeArg []float32, uArg []float32, yArg []float32, aArg float32, cArg float32, κArg float32) (outsideArg float64)
@@ -316,6 +321,9 @@ func dotRowsNEONF32(aArg []float32, bArg []float32) (sumArg float64)
 func haarPairNEONF32(aArg []float32, bArg []float32)
 
 //go:noescape
+func plainSecantNEONF32(wArg []float32, lastArg []float32, rArg []float32, sArg []float32) (ssArg float64, swArg float64, wwArg float64)
+
+//go:noescape
 func advanceNEONF32(xArg []float32, dArg []float32, lengthArg float32, lowArg float32, highArg float32)
 
 //go:noescape
@@ -391,6 +399,7 @@ func setNEONF64() *Set[float64] {
 	s.PoissonSlope = poissonSlopeNEONF64
 	s.PoissonTry = poissonTryNEONF64
 	s.PoissonWeights = poissonWeightsNEONF64
+	s.PoissonMetric = poissonMetricNEONF64
 	s.SignalSlope = signalSlopeNEONF64
 	s.SignalTry = signalTryNEONF64
 	s.SignalWeights = signalWeightsNEONF64
@@ -427,6 +436,7 @@ func setNEONF64() *Set[float64] {
 	s.KnownRow = knownRowNEONF64
 	s.DotRows = dotRowsNEONF64
 	s.HaarPair = haarPairNEONF64
+	s.PlainSecant = plainSecantNEONF64
 	s.Advance = advanceNEONF64
 	s.AdvanceAndRecord = advanceAndRecordNEONF64
 	s.SplitMetric = splitMetricNEONF64
@@ -548,13 +558,16 @@ func lpTryNEONF64(uArg []float64, vArg []float64, yArg []float64, lengthArg floa
 func lpWeightsNEONF64(positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64, exponentArg float64, spreadArg float64)
 
 //go:noescape
-func poissonSlopeNEONF64(slopeArg []float64, uArg []float64, yArg []float64, wallArg float64) (outsideArg float64)
+func poissonSlopeNEONF64(slopeArg []float64, uArg []float64, yArg []float64, faintArg float64, wallArg float64) (outsideArg float64)
 
 //go:noescape
-func poissonTryNEONF64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64, wallArg float64) (valueArg float64, remainderArg float64)
+func poissonTryNEONF64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64, faintArg float64, wallArg float64) (valueArg float64, remainderArg float64)
 
 //go:noescape
-func poissonWeightsNEONF64(positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64, photonArg float64)
+func poissonWeightsNEONF64(positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64, faintArg float64, photonArg float64)
+
+//go:noescape
+func poissonMetricNEONF64(metricArg []float64, xArg []float64, positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64, faintArg float64, photonArg float64, lowArg float64, highArg float64)
 
 //go:noescape
 func signalSlopeNEONF64(slopeArg []float64, uArg []float64, yArg []float64, aArg float64, cArg float64, κArg float64) (outsideArg float64)
@@ -663,6 +676,9 @@ func dotRowsNEONF64(aArg []float64, bArg []float64) (sumArg float64)
 
 //go:noescape
 func haarPairNEONF64(aArg []float64, bArg []float64)
+
+//go:noescape
+func plainSecantNEONF64(wArg []float64, lastArg []float64, rArg []float64, sArg []float64) (ssArg float64, swArg float64, wwArg float64)
 
 //go:noescape
 func advanceNEONF64(xArg []float64, dArg []float64, lengthArg float64, lowArg float64, highArg float64)

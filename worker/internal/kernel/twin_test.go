@@ -122,7 +122,7 @@ func matchTwins[T Float](t *testing.T) {
 		random := rand.New(rand.NewPCG(1, 2))
 		for round := range 2 * 50 {
 			length := round / 2
-			if testing.Short() && length%11 != 0 && length != 16 {
+			if testing.Short() && length != 5 && length != 16 && length != 43 {
 				continue
 			}
 			c := newTrial[T](random, kernel.Type(), length, round%2 == 1)
