@@ -10,6 +10,11 @@ import (
 	"github.com/proxtile/proxtile/worker/internal/kernel"
 )
 
+const (
+	hugePage  = 2 << 20
+	slabBytes = 16 * hugePage
+)
+
 // A block is one field of one tile: in memory, in a slot of the scratch file, or absent.
 type block[T kernel.Float] struct {
 	samples []T
@@ -25,7 +30,8 @@ type store[T kernel.Float] struct {
 
 	mutex     sync.Mutex
 	spare     map[int][][]T // by length
-	made      int
+	slab      []T           // from which new arrays are cut
+	made      int           // samples
 	slots     int64
 	freeSlots []int64
 }
@@ -68,16 +74,24 @@ func samplesOf[T kernel.Float](bytes []byte) []T {
 // take returns an array with any contents.
 func (s *store[T]) take(length int) []T {
 	s.mutex.Lock()
+	defer s.mutex.Unlock()
 	if spare := s.spare[length]; len(spare) > 0 {
-		defer s.mutex.Unlock()
 		s.spare[length] = spare[:len(spare)-1]
 		return spare[len(spare)-1]
 	}
 	// Arrays that began at the same place in a page would compete for the same cache sets.
-	s.made++
-	skew := s.made * 5 % 16 * 64
-	s.mutex.Unlock()
-	return kernel.Aligned[T](skew + length)[skew:]
+	const skew = 5 * 16
+	room := (length+15)&^15 + skew
+	if s.made += room; len(s.slab) < room {
+		// Slabs grow with the problem, so that a small one takes no more than it needs.
+		size := max(min(s.made/2, slabBytes/sizeOf[T]())/room, 1) * room
+		if s.slab = kernel.Aligned[T](size); size*sizeOf[T]() >= hugePage {
+			useHugePages(bytesOf(s.slab))
+		}
+	}
+	array := s.slab[:length:length]
+	s.slab = s.slab[room:]
+	return array
 }
 
 func (s *store[T]) release(b block[T]) {

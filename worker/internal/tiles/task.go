@@ -29,7 +29,7 @@ type task[T kernel.Float] struct {
 	dirty  []bool
 
 	views     []view[T]
-	arena     []T // halos read from disk
+	arena     []T // halos that were copied
 	span      []T
 	wide      []float64 // an input as it is read
 	workspace *blur.Workspace[T]

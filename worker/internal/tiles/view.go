@@ -7,6 +7,9 @@ import (
 	"github.com/proxtile/proxtile/worker/internal/kernel"
 )
 
+// A piece this narrow is copied beforehand. Read row by row, each row would wait for memory alone.
+const narrow = 32
+
 // A view reads one field of a tile and its halo, wherever the pieces lie.
 type view[T kernel.Float] struct {
 	parts []viewPart[T]
@@ -31,7 +34,8 @@ func (k *task[T]) view(f field) *view[T] {
 		case source == nil:
 			payload := k.inbox.from[k.Owners[need.tile]]
 			part.samples = payload[slices.Index(k.shared, f)*(len(payload)/len(k.shared))+need.at:]
-		case source.blocks[f].slot == 0:
+		case source.blocks[f].absent():
+		case source.blocks[f].slot == 0 && (source == k.t || need.box.Size()[2] > narrow):
 			part.samples, part.layout = source.blocks[f].samples, source.box(f)
 		default:
 			part.samples = k.borrow(need.box.Len())

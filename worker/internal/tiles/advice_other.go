@@ -4,5 +4,8 @@ package tiles
 
 import "os"
 
-// Elsewhere the system's own reading ahead has to do.
+// Other systems get no advice.
+
 func readAhead(*os.File, int64, int64) {}
+
+func useHugePages([]byte) {}
