@@ -159,14 +159,17 @@ func (c *Coordinator) open(ctx context.Context, options Options) (config control
 	}
 	c.closers = append(c.closers, config.Node.Close)
 	if options.HTTP != "" {
-		server, err := web.Start(options.HTTP, credentials, func() bool {
+		ready := func() bool {
 			return len(group.All) == 1 && leading.Load() || len(group.All) > 1 && records.Leader() != ""
-		})
+		}
+		server, err := web.Start(options.HTTP, credentials, web.Config{Ready: ready, Node: config.Node, Uploads: config.Uploads, Scratch: options.State})
 		if err != nil {
 			return config, err
 		}
-		server.ShowCluster(config.Node)
 		c.link, c.closers = server.Link(), append(c.closers, server.Close)
+		if err := server.SaveAccess(options.State); err != nil {
+			return config, err
+		}
 		options.Log.Info("serving HTTP", "url", server.URL)
 	}
 	options.Log.Info("coordinator started", "server", c.address, "creds", c.creds, "cluster", credentials.Cluster())

@@ -37,7 +37,7 @@ type Options struct {
 	DataRoots []string
 	// Kernels is the best instruction set to offer; by default the best that the processor has.
 	Kernels string
-	// HTTP is the HOST:PORT of the health routes; by default there are none.
+	// HTTP is the HOST:PORT of the health routes and the metrics; by default there are none.
 	HTTP string
 	// Grace is how long the worker may spend on handing its tiles over; the default is 25 seconds.
 	Grace time.Duration
@@ -58,7 +58,8 @@ func Run(ctx context.Context, options Options) error {
 	}
 	var joined atomic.Bool
 	if options.HTTP != "" {
-		server, err := web.Start(options.HTTP, credentials, joined.Load)
+		p.Load = &parts.Load{}
+		server, err := web.Start(options.HTTP, credentials, web.Config{Ready: joined.Load, Load: p.Load})
 		if err != nil {
 			return err
 		}

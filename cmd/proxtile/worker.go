@@ -56,7 +56,7 @@ it hands its tiles over before it exits.`,
 	flags.StringVar(&options.Scratch, "scratch", "", "`folder` for tiles that exceed --memory (default: the system's temporary folder)")
 	flags.StringArrayVar(&options.DataRoots, "data-root", nil, "a shared `folder` or s3:// address in which jobs may read and write; repeatable")
 	flags.StringVar(&options.Kernels, "kernels", "auto", "the best instruction `set` to offer: auto, go, avx2, avx512 or neon")
-	flags.StringVar(&options.HTTP, "http", "", "serve /healthz and /readyz at this `host:port`")
+	flags.StringVar(&options.HTTP, "http", "", "serve /healthz, /readyz and /metrics at this `host:port`")
 	flags.DurationVar(&options.Grace, "grace", 25*time.Second, "`time` allowed for handing tiles over")
 	logs.add(command)
 	flags.BoolVar(&attached, "attached", false, "serve the local run that started this process")

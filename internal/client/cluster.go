@@ -203,9 +203,9 @@ func (c *Cluster) collect(ctx context.Context, id string, out *output) (job.Repo
 	if err == nil && done.plan.Output == transit.Blobs {
 		err = out.download(ctx, c.uploads, done.folders)
 	}
-	if lost, ok := errors.AsType[lostError](err); ok {
+	if lost, ok := errors.AsType[transit.LostError](err); ok {
 		err = fmt.Errorf("%w; the same command again solves that problem anew", err)
-		if _, refused := await(ctx, c, message.Reopen, message.Loss{ID: id, Task: lost.task, Cause: err.Error()}, nil); refused != nil {
+		if _, refused := await(ctx, c, message.Reopen, message.Loss{ID: id, Task: lost.Task, Cause: err.Error()}, nil); refused != nil {
 			err = lost
 		}
 	}

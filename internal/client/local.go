@@ -129,12 +129,11 @@ func (l *local) start(ctx context.Context) (err error) {
 		return err
 	}
 	if l.HTTP != "" {
-		server, err := web.Start(l.HTTP, l.credentials, func() bool { return true })
+		server, err := web.Start(l.HTTP, l.credentials, web.Config{Ready: func() bool { return true }, Node: l.cluster.node, Uploads: uploads})
 		if err != nil {
 			return err
 		}
 		l.closers = append(l.closers, server.Close)
-		server.ShowCluster(l.cluster.node)
 		l.Notice("watch the job at " + server.Link())
 	}
 	stopCoordinator, err := l.startCoordinator(ctx)
@@ -166,7 +165,7 @@ func (l *local) openStore(ctx context.Context) (_ *blob.Store, err error) {
 		if l.store, err = filepath.Abs(filepath.Join(l.State, "blobs")); err != nil {
 			return nil, err
 		}
-	case l.Workers > 0 || l.spec.Localize != nil:
+	case l.Workers > 0 || l.spec.Localize != nil || l.HTTP != "":
 		l.store = filepath.Join(l.scratch.folder, "blobs")
 	default:
 		return blob.Memory(), nil

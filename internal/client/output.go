@@ -2,11 +2,7 @@ package client
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"slices"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/proxtile/proxtile/internal/blob"
 	"github.com/proxtile/proxtile/internal/job"
@@ -22,13 +18,6 @@ type output struct {
 	table  *smlm.Table
 	// lasting is set when workers will finish the output, also if this process ends.
 	lasting bool
-}
-
-// onOneGrid reports whether all boxes of the output lie on one grid, as processes need that write side by side.
-func onOneGrid(spec *job.Spec) bool {
-	return !slices.ContainsFunc(spec.Channels, func(channel job.Channel) bool {
-		return channel.Problem.Tile != spec.Channels[0].Problem.Tile || channel.Problem.Field().Min != [3]int{}
-	})
 }
 
 // create begins the output, anew if it is a file, as only a planned job knows the grid of its boxes.
@@ -50,7 +39,7 @@ func (o *output) create(ctx context.Context, lasting bool) (err error) {
 			return err
 		}
 	}
-	if onOneGrid(o.spec) {
+	if transit.OnOneGrid(o.spec) {
 		options.Tile = o.spec.Channels[0].Problem.Tile
 	}
 	o.writer, err = storage.Create(ctx, path, target.Info, options)
@@ -72,59 +61,9 @@ func (o *output) abort() error {
 // download writes the results that workers have left in the store, a folder for each task.
 func (o *output) download(ctx context.Context, store *blob.Store, folders []string) error {
 	if o.table != nil {
-		for number, folder := range folders {
-			batch, err := getResult(ctx, store, number, transit.Part(folder, 0))
-			if err != nil {
-				return err
-			}
-			if err := o.table.Append(batch); err != nil {
-				return err
-			}
-		}
-		return nil
+		return transit.CollectTable(ctx, store, folders, o.table)
 	}
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(transfers)
-	for number, folder := range folders {
-		task := o.spec.Task(number)
-		for tile := range o.spec.Channels[task.Channel].Problem.Grid().Len() {
-			group.Go(func() error { return o.downloadTile(ctx, store, folder, number, tile) })
-		}
-	}
-	return group.Wait()
-}
-
-func (o *output) downloadTile(ctx context.Context, store *blob.Store, folder string, number, tile int) error {
-	task := o.spec.Task(number)
-	box := o.spec.OutputBox(task, tile)
-	if box.Len() == 0 || ctx.Err() != nil {
-		return ctx.Err()
-	}
-	data, err := getResult(ctx, store, number, transit.Part(folder, tile))
-	if err != nil {
-		return err
-	}
-	samples, err := transit.Parse(data, box.Len())
-	if err != nil {
-		return fmt.Errorf("tile %d of the result: %w", tile, err)
-	}
-	pixels := make([]float64, box.Len())
-	samples.CopyTo(pixels, 0)
-	return o.writer.Write(ctx, task.Time, task.Channel, box, pixels)
-}
-
-// A lostError says that the stored result of a task is missing or damaged.
-type lostError struct {
-	error
-	task int
-}
-
-func getResult(ctx context.Context, store *blob.Store, task int, name string) ([]byte, error) {
-	data, err := store.Get(ctx, name)
-	if errors.Is(err, blob.ErrDamaged) || errors.Is(err, blob.ErrNotFound) {
-		err = lostError{fmt.Errorf("the result of problem %d is lost: %w", task, err), task}
-	}
-	return data, err
+	return transit.CollectImage(ctx, store, o.spec, folders, o.writer)
 }
 
 // copyFrom writes the image that workers have published at another path.

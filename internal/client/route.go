@@ -27,7 +27,7 @@ func absolute(path string) (string, error) {
 
 // newPlan sends all pixels through blobs. Its Spec is a copy, with paths that any process can use.
 func (r *runner) newPlan() (plan transit.Plan, err error) {
-	plan = transit.Plan{Spec: *r.spec, Kernels: r.Kernels, CheckpointEvery: r.CheckpointEvery}
+	plan = transit.Plan{Spec: *r.spec, Kernels: r.Kernels, CheckpointEvery: r.CheckpointEvery, Previews: r.Server != "" || r.HTTP != ""}
 	plan.Spec.Channels = slices.Clone(plan.Spec.Channels)
 	for i := range plan.Spec.Channels {
 		channel := &plan.Spec.Channels[i]
@@ -64,7 +64,8 @@ func (r *runner) localPlan() (transit.Plan, error) {
 		return plan, err
 	}
 	// With a state folder the result goes through it, where what is finished outlives a crash.
-	direct := r.State == "" && r.spec.Localize == nil
+	// A web page, too, finds finished problems only among blobs.
+	direct := r.State == "" && r.HTTP == "" && r.spec.Localize == nil
 	if r.Workers == 0 {
 		for i := range plan.Sources {
 			plan.Sources[i].Way = transit.Calls
@@ -75,7 +76,7 @@ func (r *runner) localPlan() (transit.Plan, error) {
 		return plan, nil
 	}
 	openInputs(&plan, func(string) bool { return true })
-	if direct && onOneGrid(r.spec) {
+	if direct && transit.OnOneGrid(r.spec) {
 		if plan.Ticket, err = r.output.writer.Share(); plan.Ticket != nil {
 			plan.Output = transit.Files
 		}
@@ -98,7 +99,7 @@ func (r *runner) clusterPlan(ctx context.Context, cluster *Cluster) (transit.Pla
 	}
 	openInputs(&plan, reachable)
 	path, err := transit.Resolve(plan.Spec.Output.Path)
-	if err != nil || r.spec.Output.Path == "" || bucket.IsURL(path) || r.spec.Localize != nil || !onOneGrid(r.spec) || !reachable(path) {
+	if err != nil || r.spec.Output.Path == "" || bucket.IsURL(path) || r.spec.Localize != nil || !transit.OnOneGrid(r.spec) || !reachable(path) {
 		return plan, nil
 	}
 	if ticket, err := r.output.writer.Share(); ticket == nil {

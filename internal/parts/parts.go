@@ -35,6 +35,8 @@ type Worker struct {
 	// Log and Joined may be nil. Joined is told after each heartbeat whether it was answered.
 	Log    *slog.Logger
 	Joined func(bool)
+	// Load, if set, is kept up to date.
+	Load *Load
 }
 
 // Coordinator is the argument of coordinator.Serve.

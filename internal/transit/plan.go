@@ -47,6 +47,8 @@ type Plan struct {
 
 	Kernels         string
 	CheckpointEvery time.Duration
+	// Previews is set when a web page may show the job.
+	Previews bool
 }
 
 // A Source is an input's way. Stamp is what Stamp returned for its file when the job began.

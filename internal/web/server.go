@@ -1,38 +1,57 @@
-// Package web is the HTTP server of a coordinator, a worker or a local run.
+// Package web is the HTTP server of a coordinator, a worker or a local run: the page, the API, the
+// metrics and the health routes.
 package web
 
 import (
 	"context"
-	"crypto/subtle"
 	"crypto/tls"
-	"fmt"
+	"errors"
 	"log/slog"
 	"net"
 	"net/http"
 	"os"
-	"strings"
+	"path/filepath"
 	"time"
 
 	"github.com/proxtile/proxtile/comm"
+	"github.com/proxtile/proxtile/internal/blob"
+	"github.com/proxtile/proxtile/internal/durable"
 	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/parts"
 	"github.com/proxtile/proxtile/internal/peers"
+	"github.com/proxtile/proxtile/internal/wire"
 )
 
-// A Server answers /healthz and /readyz for anyone, and all else only with the cluster's token.
+// A Config says what a server shows: a worker's Load, or else the cluster that Node reaches.
+type Config struct {
+	// Ready says whether the process can do its work.
+	Ready func() bool
+	Load  *parts.Load
+
+	// Node asks the leader as any client does, so a follower serves the same page.
+	Node    *wire.Node
+	Uploads *blob.Store
+	// Scratch is the folder in which a download is put together. Without one there are no downloads.
+	Scratch string
+}
+
+// A Server answers the health routes for anyone, and all else only with the cluster's token.
 type Server struct {
-	// Mux has the routes that need the token.
-	Mux *http.ServeMux
 	// URL is the server's address, without the token.
 	URL string
 
-	token  string
-	server *http.Server
-	done   chan struct{}
+	config    Config
+	token     string
+	authority []byte
+	server    *http.Server
+	done      chan struct{}
+	plans     planCache
+	// These bound the requests that take much memory or disk.
+	previews, downloads chan struct{}
 }
 
-// Start listens on HOST:PORT, with TLS unless that is on loopback. Ready says whether the process
-// can do its work.
-func Start(address string, credentials *comm.Credentials, ready func() bool) (*Server, error) {
+// Start listens on HOST:PORT, with TLS unless that is on loopback.
+func Start(address string, credentials *comm.Credentials, config Config) (*Server, error) {
 	at, err := peers.Parse(address)
 	if err != nil {
 		return nil, err
@@ -42,27 +61,22 @@ func Start(address string, credentials *comm.Credentials, ready func() bool) (*S
 		return nil, fault.Input("cannot serve HTTP (%w): give another --http", err)
 	}
 	at.Port = listener.Addr().(*net.TCPAddr).Port
-	scheme := "http"
-	if !at.Loopback() {
-		hostname, _ := os.Hostname() // without one, the address still serves
-		if net.ParseIP(at.Host).IsUnspecified() && hostname != "" {
-			at.Host = hostname
-		}
-		config, _ := credentials.WebTLS(at.Host, "localhost", "127.0.0.1")
-		scheme, listener = "https", tls.NewListener(listener, config)
+	scheme, local := "http", at.Loopback()
+	if hostname, _ := os.Hostname(); net.ParseIP(at.Host).IsUnspecified() && hostname != "" { // without one, the address still serves
+		at.Host = hostname
 	}
-	s := &Server{Mux: http.NewServeMux(), URL: scheme + "://" + at.String(), token: credentials.Secret("http"), done: make(chan struct{})}
-	open := http.NewServeMux()
-	open.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
-	open.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
-		if !ready() {
-			http.Error(w, "no leading coordinator is known", http.StatusServiceUnavailable)
-			return
-		}
-		fmt.Fprintln(w, "ok")
-	})
-	open.HandleFunc("/", s.guard)
-	s.server = &http.Server{Handler: open, ReadHeaderTimeout: 10 * time.Second, ErrorLog: slog.NewLogLogger(slog.DiscardHandler, 0)}
+	secure, authority := credentials.WebTLS(at.Host, "localhost", "127.0.0.1")
+	if !local {
+		scheme, listener = "https", tls.NewListener(listener, secure)
+	}
+	s := &Server{
+		URL: scheme + "://" + at.String(), config: config, token: credentials.Secret("http"), authority: authority,
+		done: make(chan struct{}), previews: make(chan struct{}, 4), downloads: make(chan struct{}, 1),
+	}
+	s.server = &http.Server{
+		Handler: s.handler(), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 64 << 10,
+		ErrorLog: slog.NewLogLogger(slog.DiscardHandler, 0),
+	}
 	go func() {
 		defer close(s.done)
 		_ = s.server.Serve(listener) // it returns when the server is closed
@@ -73,22 +87,16 @@ func Start(address string, credentials *comm.Credentials, ready func() bool) (*S
 // Link returns the address with the token, for a browser.
 func (s *Server) Link() string { return s.URL + "/?token=" + s.token }
 
-func (s *Server) guard(w http.ResponseWriter, r *http.Request) {
-	token, bearer := strings.CutPrefix(r.Header.Get("Authorization"), "Bearer ")
-	if !bearer {
-		token = r.URL.Query().Get("token")
-	}
-	if subtle.ConstantTimeCompare([]byte(token), []byte(s.token)) != 1 {
-		w.Header().Set("WWW-Authenticate", "Bearer")
-		http.Error(w, "this needs the cluster's token", http.StatusUnauthorized)
-		return
-	}
-	s.Mux.ServeHTTP(w, r)
+// SaveAccess writes into a folder what programs need to call this server or any other of its cluster.
+func (s *Server) SaveAccess(folder string) error {
+	return errors.Join(
+		durable.WriteFile(filepath.Join(folder, "http.token"), []byte(s.token+"\n")),
+		durable.WriteFile(filepath.Join(folder, "http-ca.pem"), s.authority))
 }
 
 // Close stops the server, after a moment for the requests under way.
 func (s *Server) Close() {
-	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+	ctx, cancel := context.WithTimeout(context.Background(), 250*time.Millisecond)
 	defer cancel()
 	if s.server.Shutdown(ctx) != nil {
 		_ = s.server.Close() // nothing more can be done for those that are left

@@ -106,7 +106,7 @@ func (l *leader) inUse() map[string]bool {
 		for _, upload := range e.uploads {
 			keep(upload)
 		}
-		if e.State.Ended() {
+		if e.State.Ended() && e.State != job.Done { // a result is shown beside its input
 			keep(e.Upload + "/plan")
 		} else {
 			keep(e.Upload)

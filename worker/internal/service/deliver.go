@@ -23,6 +23,7 @@ func (s *service) deliver(ctx context.Context, saving message.Saving) (message.D
 			return delivered, err
 		}
 		delivered.Timing = session.tiles.timing()
+		s.keepPreview(ctx, session, saving.Folder)
 		switch {
 		case plan.Output == transit.Blobs:
 			return delivered, session.eachResult(ctx, func(ctx context.Context, tile int, pixels []float64) error {

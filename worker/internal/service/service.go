@@ -47,6 +47,8 @@ const (
 // Run works for the cluster until ctx ends and the tiles are handed over.
 func Run(ctx context.Context, config parts.Worker, localize Localizer) error {
 	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
+	config.Load = cmp.Or(config.Load, &parts.Load{})
+	config.Load.Node.Store(config.Node)
 	if config.Kernels == nil {
 		config.Kernels = kernel.Available()
 	}
@@ -58,7 +60,7 @@ func Run(ctx context.Context, config parts.Worker, localize Localizer) error {
 	}
 	stop, err := s.Node.Serve(s.self.ID,
 		message.Open.Handler(s.open), message.Close.Handler(s.close), message.Publish.Handler(s.publish),
-		message.Pass.Handler(s.pass), message.Advance.Handler(s.advance),
+		message.Pass.Handler(s.pass), message.Advance.Handler(s.advance), message.Preview.Handler(s.preview),
 		message.Snapshot.Handler(s.snapshot), message.Flush.Handler(s.flush), message.Deliver.Handler(s.deliver))
 	if err != nil {
 		return err
@@ -100,6 +102,7 @@ func (s *service) stay(ctx context.Context) error {
 		if s.Joined != nil {
 			s.Joined(err == nil)
 		}
+		s.Load.Problems.Store(int64(len(s.epochs())))
 		s.closeIdleJobs(beatTimeout)
 		select {
 		case <-ticker.C:

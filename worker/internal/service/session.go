@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/proxtile/proxtile/internal/blob"
 	"github.com/proxtile/proxtile/internal/message"
@@ -59,6 +60,7 @@ func inTurn[R any](ctx context.Context, s *service, epoch message.Epoch, call fu
 	return within(ctx, s, epoch, func(ctx context.Context, session *session) (R, error) {
 		session.turn.Lock()
 		defer session.turn.Unlock()
+		defer s.Load.Spend(time.Now())
 		return call(ctx, session)
 	})
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/internal/pass"
+	"github.com/proxtile/proxtile/internal/preview"
 )
 
 // A Link carries halos between the workers of one problem. Exchanges count from 1.
@@ -48,6 +49,8 @@ type share interface {
 	// Read fills dst with Problem.Output(tile) of the Result layer. When the run has ended, it also
 	// gives the Predicted layer, on the grid of the data.
 	Read(ctx context.Context, layer job.Layer, tile int, dst []float64) error
+	// Preview returns the part of a view that these tiles hold. It only reads, and must not run beside Run.
+	Preview(view preview.View) ([]preview.Patch, error)
 	// Stats returns totals since the engine was made.
 	Stats() job.Timing
 	// Spilled returns how many tiles are kept on disk.

@@ -1,0 +1,78 @@
+// The scripts of this folder are served as one module, which ends by calling start().
+// Text reaches the page only as text nodes.
+
+const token = new URLSearchParams(location.search).get("token") ?? "";
+const byId = (id) => document.getElementById(id);
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+const ended = (status) => ["done", "failed", "cancelled"].includes(status.state);
+const jobPath = (id, rest = "") => `api/v1/jobs/${encodeURIComponent(id)}${rest}`;
+
+async function request(path, options = {}) {
+  const response = await fetch(path, { ...options, headers: { Authorization: `Bearer ${token}` } }).catch(() => {
+    throw new Error("proxtile does not answer. A local run's page ends with the run; a cluster's comes back with its coordinator");
+  });
+  if (!response.ok) throw new Error((await response.json().catch(() => ({}))).error ?? response.statusText);
+  return response;
+}
+
+const getJSON = async (path) => (await request(path)).json();
+
+function element(tag, properties, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+const note = (text) => element("p", { className: "note" }, text);
+
+// An element is changed only where it differs, so that focus and selected text outlive an update.
+function setChildren(parent, fresh) {
+  fresh.forEach((node, i) => {
+    const old = parent.childNodes[i];
+    if (!old) parent.append(node);
+    else if (old.cloneNode().isEqualNode(node.cloneNode())) setChildren(old, [...node.childNodes]);
+    else old.replaceWith(node);
+  });
+  while (parent.childNodes.length > fresh.length) parent.lastChild.remove();
+}
+
+const setText = (target, text) => setChildren(target, text ? [document.createTextNode(text)] : []);
+const whole = (number) => number.toLocaleString("en");
+const count = (number, noun, plural = `${noun}s`) => `${whole(number)} ${number === 1 ? noun : plural}`;
+const sentence = (text) => text[0].toUpperCase() + text.slice(1) + (text.endsWith(".") ? "" : ".");
+const clock = (time) => new Date(time).toLocaleTimeString("en-GB");
+
+function digits(value, precision) {
+  if (!Number.isFinite(value)) return "–";
+  const size = Math.abs(value);
+  if (size !== 0 && (size < 1e-3 || size >= 10 ** (precision + 2))) return value.toExponential(precision - 1).replace("e+", "e");
+  return Number(value.toPrecision(precision)).toLocaleString("en", { maximumSignificantDigits: precision });
+}
+
+function duration(seconds) {
+  if (seconds < 9.95) return `${seconds.toFixed(1)} s`;
+  const rounded = Math.round(seconds), minutes = Math.floor(rounded / 60), hours = Math.floor(minutes / 60);
+  if (minutes === 0) return `${rounded} s`;
+  if (hours === 0) return `${minutes} min ${rounded % 60} s`;
+  return hours < 48 ? `${hours} h ${minutes % 60} min` : count(Math.round(hours / 24), "day");
+}
+
+// A restoration usually meets its tolerance before its limit, so its estimate is an upper one.
+function timeLeft(status) {
+  if (status.state !== "running" || status.waiting || !(status.fraction > 0) || status.seconds < 1) return "";
+  const left = status.seconds * (1 - status.fraction) / status.fraction;
+  const unit = left < 90 ? 1 : 60;
+  const rough = duration(Math.ceil(left / unit) * unit).replace(/ 0 s$/, "").replace(".0", "");
+  return `${status.localize ? "about" : "up to"} ${rough}`;
+}
+
+const workerName = (worker) => `${worker.host || "worker"}, process ${worker.pid}`;
+
+function sharpen(canvas, width, height) {
+  canvas.width = Math.max(Math.round(width * devicePixelRatio), 1);
+  canvas.height = Math.max(Math.round(height * devicePixelRatio), 1);
+  const context = canvas.getContext("2d");
+  context.scale(devicePixelRatio, devicePixelRatio);
+  return context;
+}

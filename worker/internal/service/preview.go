@@ -1,0 +1,65 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/proxtile/proxtile/internal/job"
+	"github.com/proxtile/proxtile/internal/message"
+	"github.com/proxtile/proxtile/internal/preview"
+	"github.com/proxtile/proxtile/partition"
+)
+
+var errNoPicture = errors.New("the job has no such image")
+
+func (s *service) preview(ctx context.Context, wanted message.Previewing) ([]preview.Patch, error) {
+	if wanted.At.Epoch == 0 {
+		return s.previewArchive(ctx, wanted)
+	}
+	return inTurn(ctx, s, wanted.At.Epoch, func(_ context.Context, session *session) ([]preview.Patch, error) {
+		if session.tiles == nil || session.tiles.engine == nil {
+			return nil, errNoPicture
+		}
+		return session.tiles.engine.Preview(wanted.View)
+	})
+}
+
+// previewArchive looks at a task that is done or has yet to begin.
+func (s *service) previewArchive(ctx context.Context, wanted message.Previewing) ([]preview.Patch, error) {
+	files, err := s.useJob(ctx, wanted.At.Upload)
+	defer s.releaseJob(files)
+	if err != nil {
+		return nil, err
+	}
+	plan := files.plan
+	if plan.Spec.Localize != nil || wanted.Task < 0 || wanted.Task >= plan.Spec.Tasks() {
+		return nil, errNoPicture
+	}
+	archive := preview.Open(plan, wanted.Task, s.Uploads, wanted.At.Result)
+	if plan.Publish && wanted.At.Done && wanted.View.Layer == job.Result {
+		output, err := s.openImage(ctx, &job.Input{Path: plan.Spec.Output.Path}, 1)
+		if err != nil {
+			return nil, err
+		}
+		defer func() { _ = output.Close() }() // it was only read
+		task := plan.Spec.Task(wanted.Task)
+		archive.Result = func(ctx context.Context, box partition.Box, dst []float64) error {
+			box.Min[0], box.Max[0] = box.Min[0]+task.Plane, box.Max[0]+task.Plane
+			return output.Read(ctx, task.Time, task.Channel, box, dst)
+		}
+	}
+	return archive.Read(ctx, wanted.View)
+}
+
+// keepPreview stores what lets a large result be looked at later. A job does not fail for the lack of it.
+func (s *service) keepPreview(ctx context.Context, session *session, folder string) {
+	if !session.files.plan.Previews {
+		return
+	}
+	archive := preview.Open(session.files.plan, session.Task, s.Uploads, folder)
+	err := archive.Keep(ctx, session.Owners, slices.Index(session.Workers, s.self.ID), session.tiles.engine.Preview)
+	if err != nil && ctx.Err() == nil {
+		s.Log.Warn("cannot store the preview", "job", session.Job, "error", err)
+	}
+}
