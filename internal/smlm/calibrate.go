@@ -31,6 +31,7 @@ type calibration struct {
 	scenes       []*scene
 	threads      int
 	measured     float64 // the sigma that the frames show, or 0
+	leastSpread  float64
 	noiseWarning string
 }
 
@@ -132,6 +133,10 @@ func (c *calibration) survey(ctx context.Context, width bool) error {
 		}
 		c.Defocus = loneDefocus(lone, sigma)
 		c.Population = c.Population.learnFromLone(lone)
+		// In a crowd, a narrow law confirms itself by splitting the bright molecules. Lone spots do not
+		// lend themselves to that, so they bound the law, less the error that their neighbours add.
+		const neighbourError = 0.2
+		c.leastSpread = math.Sqrt(max(c.Population.Spread*c.Population.Spread-neighbourError*neighbourError, 0))
 	}
 	c.restage(sigma, c.Camera)
 	return nil
@@ -160,7 +165,7 @@ func (c *calibration) learn(ctx context.Context, width bool) error {
 		}
 		c.Population.Density = float64(len(findings)+1) / float64(pixels)
 		if round >= 2 {
-			c.Population = c.Population.learn(findings, 0.2)
+			c.Population = c.Population.learn(findings, 0.2).loosened(c.leastSpread)
 		}
 		sigma, camera := c.Sigma, c.Camera
 		change, standardError := widening(c.scenes, c.Sigma)

@@ -1,15 +1,17 @@
 package smlm
 
 import (
+	"cmp"
 	"context"
 	"math"
+	"slices"
 
 	"github.com/proxtile/proxtile/internal/smlm/fit"
 )
 
 const (
 	// seedIterations of CEL0 are enough for a start.
-	seedIterations = 40
+	seedIterations = 15
 	// A tile has at least seedTile pixels a side, and under twice that.
 	seedTile = 64
 )
@@ -37,7 +39,7 @@ func (s Settings) seed(ctx context.Context, scene *scene, frame *fit.Frame, solv
 		if err != nil {
 			return err
 		}
-		for _, e := range emitters {
+		for _, e := range clump(emitters, s.Sigma, s.Population.Mean-math.Log(4)) {
 			e.X, e.Y = e.X+float64(x0), e.Y+float64(y0)
 			if int(e.X) >= left && int(e.X) < right && int(e.Y) >= top && int(e.Y) < bottom {
 				frame.Seed([]fit.Emitter{e})
@@ -45,6 +47,30 @@ func (s Settings) seed(ctx context.Context, scene *scene, frame *fit.Frame, solv
 		}
 	}
 	return nil
+}
+
+// clump gives each lit pixel's light to a brighter one within reach, and drops what then stays below
+// a log brightness. CEL0 that is stopped early spreads a molecule over many pixels.
+func clump(pixels []fit.Emitter, reach, least float64) (emitters []fit.Emitter) {
+	slices.SortStableFunc(pixels, func(a, b fit.Emitter) int { return cmp.Compare(b.LogBrightness, a.LogBrightness) })
+	type sum struct{ centreX, centreY, x, y, light float64 }
+	var sums []sum
+	for _, p := range pixels {
+		at := slices.IndexFunc(sums, func(s sum) bool {
+			return (s.centreX-p.X)*(s.centreX-p.X)+(s.centreY-p.Y)*(s.centreY-p.Y) < reach*reach
+		})
+		if at < 0 {
+			at, sums = len(sums), append(sums, sum{centreX: p.X, centreY: p.Y})
+		}
+		s, light := &sums[at], math.Exp(p.LogBrightness)
+		s.x, s.y, s.light = s.x+light*p.X, s.y+light*p.Y, s.light+light
+	}
+	for _, s := range sums {
+		if math.Log(s.light) > least {
+			emitters = append(emitters, fit.Emitter{X: s.x / s.light, Y: s.y / s.light, LogBrightness: math.Log(s.light)})
+		}
+	}
+	return emitters
 }
 
 // crowded reports whether so many pixels are lit that spots must often overlap.
