@@ -11,20 +11,28 @@ import (
 	"github.com/proxtile/proxtile/internal/fault"
 	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/internal/message"
+	"github.com/proxtile/proxtile/internal/wire"
 )
 
 // watchEvery paces a client's progress display.
 const watchEvery = 100 * time.Millisecond
 
 // answer runs reply under the mutex, and holds its result back until all that it saw is durable, so
-// no client hears of something that a crash could undo.
+// no client hears of something that a crash could undo. A leader that has been replaced says nothing,
+// as what it knows is out of date.
 func answer[R any](ctx context.Context, l *leader, reply func() (R, error)) (result R, err error) {
 	func() {
 		l.mutex.Lock()
 		defer l.mutex.Unlock()
 		result, err = reply()
 	}()
-	return result, cmp.Or(l.durable(ctx), err)
+	if err := l.durable(ctx); err != nil {
+		return result, err
+	}
+	if l.ledger.Verify(ctx) != nil {
+		return result, wire.ErrAgain
+	}
+	return result, err
 }
 
 // about answers a question on the job whose id starts with a prefix.

@@ -48,8 +48,11 @@ func (e *entry) status() job.Status {
 			first, status.Iteration, status.Objective = a.task, a.progress.Iteration, job.Number(a.progress.Objective)
 		}
 	}
-	if first == math.MaxInt && len(e.pending) > 0 {
-		first = e.pending[0]
+	if first == math.MaxInt {
+		// The records are there even while a new leader has yet to read the plan.
+		for first = 0; e.tasks[first] != nil && e.tasks[first].Outcome != nil; {
+			first++
+		}
 	}
 	if from := e.tasks[first].newest(); from != nil {
 		status.Checkpointed = from.Progress.Iteration

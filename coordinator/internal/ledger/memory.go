@@ -44,13 +44,21 @@ func (m *memory) close() error {
 	return nil
 }
 
-// Through returns a view of a ledger that calls gate before each entry is committed, and fails with
-// its error. A simulation uses it to give each coordinator its own delays and its own end.
+// Through returns a view of a ledger that calls gate before each entry is committed or a Term is
+// verified, and fails with its error. A simulation uses it to give each coordinator its own
+// delays and its own end.
 func (l *Ledger) Through(gate func() error) *Ledger { return &Ledger{l.table, gated{l.journal, gate}} }
 
 type gated struct {
 	journal
 	gate func() error
+}
+
+func (g gated) verify() error {
+	if err := g.gate(); err != nil {
+		return err
+	}
+	return g.journal.verify()
 }
 
 func (g gated) commit(entry []byte) (uint64, error) {

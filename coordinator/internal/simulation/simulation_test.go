@@ -105,6 +105,7 @@ type run struct {
 	task                *task
 	coordinator, client *process
 	workers             []*process
+	kept                int // the newest checkpoint that a client has heard of
 	complain            sync.Once
 	solving             chan struct{} // wakes whoever waits for the solve to be under way
 	done                chan job.Report
@@ -125,7 +126,11 @@ func (r *run) startClient() *process {
 			Input: job.Input{Shape: k.info.Shape, Read: image.Read}, Channels: []job.Channel{{Problem: k.problem}},
 			Output: job.Output{Info: k.info, Writer: writer},
 		}
-		report, err := client.RunThrough(ctx, spec, client.Options{CheckpointEvery: 500 * time.Millisecond, Progress: r.observe}, p.node, p.store)
+		report, err := client.RunThrough(ctx, spec, client.Options{CheckpointEvery: 500 * time.Millisecond, Progress: func(status job.Status) {
+			if p.alive.Err() == nil && status.Waiting != "waiting for the coordinator" {
+				r.observe(status)
+			}
+		}}, p.node, p.store)
 		if p.alive.Err() != nil {
 			return nil
 		}
@@ -146,6 +151,14 @@ func (r *run) observe(status job.Status) {
 		if strings.Contains(event.Text, "cannot be used") || strings.Contains(event.Text, "trying again") {
 			r.complain.Do(func() { r.t.Errorf("the job met an error: %s", event.Text) })
 		}
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if status.Problems == 1 && status.ProblemsDone == 0 && status.State == job.Running {
+		if status.Checkpointed < r.kept {
+			r.complain.Do(func() { r.t.Errorf("a client heard of checkpoint %d and then of %d", r.kept, status.Checkpointed) })
+		}
+		r.kept = status.Checkpointed
 	}
 	if status.Workers > 0 && status.Waiting == "" && status.Iteration > status.Checkpointed {
 		select {
