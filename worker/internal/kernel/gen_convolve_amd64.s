@@ -16,8 +16,10 @@ checked:
 	MOVQ dstArg_base+0(FP), BX
 	MOVQ srcArg_base+24(FP), SI
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(BX)(AX*4), Y0
@@ -60,8 +62,10 @@ checked:
 	MOVQ dstArg_base+0(FP), BX
 	MOVQ srcArg_base+24(FP), SI
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-4, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(BX)(AX*8), Y0
@@ -104,8 +108,10 @@ checked:
 	MOVQ dstArg_base+0(FP), BX
 	MOVQ srcArg_base+24(FP), SI
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-16, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(BX)(AX*4), Z0
@@ -146,8 +152,10 @@ checked:
 	MOVQ dstArg_base+0(FP), BX
 	MOVQ srcArg_base+24(FP), SI
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(BX)(AX*8), Z0
@@ -196,8 +204,10 @@ checked:
 	VBROADCASTSS signArg+96(FP), Y0
 	VMOVAPS Y0, Y5
 	XORL AX, AX
+	MOVQ reArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMULPS 0(R8)(AX*4), Y5, Y0
@@ -265,8 +275,10 @@ checked:
 	VBROADCASTSD signArg+96(FP), Y0
 	VMOVAPS Y0, Y5
 	XORL AX, AX
+	MOVQ reArg_len+8(FP), CX
 	ANDQ $-4, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMULPD 0(R8)(AX*8), Y5, Y0
@@ -334,8 +346,10 @@ checked:
 	VBROADCASTSS signArg+96(FP), Z0
 	VMOVAPS Z0, Z5
 	XORL AX, AX
+	MOVQ reArg_len+8(FP), CX
 	ANDQ $-16, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMULPS 0(R8)(AX*4), Z5, Z0
@@ -398,8 +412,10 @@ checked:
 	VBROADCASTSD signArg+96(FP), Z0
 	VMOVAPS Z0, Z5
 	XORL AX, AX
+	MOVQ reArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMULPD 0(R8)(AX*8), Z5, Z0

@@ -20,8 +20,10 @@ checked:
 	MOVQ yArg_base+48(FP), DI
 	VXORPS Y5, Y5, Y5
 	XORL AX, AX
+	MOVQ slopeArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(DI)(AX*4), Y0
@@ -73,8 +75,10 @@ checked:
 	MOVQ yArg_base+48(FP), DI
 	VXORPS Y5, Y5, Y5
 	XORL AX, AX
+	MOVQ slopeArg_len+8(FP), CX
 	ANDQ $-4, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(DI)(AX*8), Y0
@@ -126,8 +130,10 @@ checked:
 	MOVQ yArg_base+48(FP), DI
 	VXORPS Z5, Z5, Z5
 	XORL AX, AX
+	MOVQ slopeArg_len+8(FP), CX
 	ANDQ $-16, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(DI)(AX*4), Z0
@@ -177,8 +183,10 @@ checked:
 	MOVQ yArg_base+48(FP), DI
 	VXORPS Z5, Z5, Z5
 	XORL AX, AX
+	MOVQ slopeArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(DI)(AX*8), Z0
@@ -235,8 +243,10 @@ checked:
 	VXORPS Y0, Y0, Y0
 	VMOVAPS Y0, Y6
 	XORL AX, AX
+	MOVQ uArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMULPS 0(SI)(AX*4), Y9, Y0
@@ -352,8 +362,10 @@ checked:
 	VXORPS Y0, Y0, Y0
 	VMOVAPS Y0, Y6
 	XORL AX, AX
+	MOVQ uArg_len+8(FP), CX
 	ANDQ $-4, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMULPD 0(SI)(AX*8), Y9, Y0
@@ -444,8 +456,10 @@ checked:
 	VXORPS Z0, Z0, Z0
 	VMOVAPS Z0, Z6
 	XORL AX, AX
+	MOVQ uArg_len+8(FP), CX
 	ANDQ $-16, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMULPS 0(SI)(AX*4), Z9, Z0
@@ -563,8 +577,10 @@ checked:
 	VXORPS Z0, Z0, Z0
 	VMOVAPS Z0, Z6
 	XORL AX, AX
+	MOVQ uArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMULPD 0(SI)(AX*8), Z9, Z0
@@ -654,8 +670,10 @@ checked:
 	VXORPS Y5, Y5, Y5
 	VMOVUPS c3f8000003f800000<>(SB), Y6
 	XORL AX, AX
+	MOVQ positiveArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(BX)(AX*4), Y0
@@ -718,8 +736,10 @@ checked:
 	VXORPS Y5, Y5, Y5
 	VMOVUPS c3ff0000000000000<>(SB), Y6
 	XORL AX, AX
+	MOVQ positiveArg_len+8(FP), CX
 	ANDQ $-4, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(BX)(AX*8), Y0
@@ -782,8 +802,10 @@ checked:
 	VXORPS Z5, Z5, Z5
 	VBROADCASTSS c3f8000003f800000<>(SB), Z6
 	XORL AX, AX
+	MOVQ positiveArg_len+8(FP), CX
 	ANDQ $-16, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(BX)(AX*4), Z0
@@ -842,8 +864,10 @@ checked:
 	VXORPS Z5, Z5, Z5
 	VBROADCASTSD c3ff0000000000000<>(SB), Z6
 	XORL AX, AX
+	MOVQ positiveArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(BX)(AX*8), Z0

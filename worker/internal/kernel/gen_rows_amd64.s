@@ -15,8 +15,10 @@ checked:
 	VBROADCASTSS valueArg+24(FP), Y0
 	VMOVAPS Y0, Y5
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS Y5, 0(BX)(AX*4)
@@ -51,8 +53,10 @@ checked:
 	VBROADCASTSD valueArg+24(FP), Y0
 	VMOVAPS Y0, Y5
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-4, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS Y5, 0(BX)(AX*8)
@@ -87,8 +91,10 @@ checked:
 	VBROADCASTSS valueArg+24(FP), Z0
 	VMOVAPS Z0, Z5
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-16, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS Z5, 0(BX)(AX*4)
@@ -123,8 +129,10 @@ checked:
 	VBROADCASTSD valueArg+24(FP), Z0
 	VMOVAPS Z0, Z5
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS Z5, 0(BX)(AX*8)
@@ -164,8 +172,10 @@ checked:
 	VBROADCASTSS shiftArg+52(FP), Y0
 	VMOVAPS Y0, Y6
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVAPS Y6, Y0
@@ -210,8 +220,10 @@ checked:
 	VBROADCASTSD shiftArg+56(FP), Y0
 	VMOVAPS Y0, Y6
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-4, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVAPS Y6, Y0
@@ -256,8 +268,10 @@ checked:
 	VBROADCASTSS shiftArg+52(FP), Z0
 	VMOVAPS Z0, Z6
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-16, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVAPS Z6, Z0
@@ -301,8 +315,10 @@ checked:
 	VBROADCASTSD shiftArg+56(FP), Z0
 	VMOVAPS Z0, Z6
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVAPS Z6, Z0
@@ -347,8 +363,10 @@ checked:
 	VBROADCASTSS factorArg+72(FP), Y0
 	VMOVAPS Y0, Y5
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(SI)(AX*4), Y0
@@ -396,8 +414,10 @@ checked:
 	VBROADCASTSD factorArg+72(FP), Y0
 	VMOVAPS Y0, Y5
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-4, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(SI)(AX*8), Y0
@@ -445,8 +465,10 @@ checked:
 	VBROADCASTSS factorArg+72(FP), Z0
 	VMOVAPS Z0, Z5
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-16, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(SI)(AX*4), Z0
@@ -492,8 +514,10 @@ checked:
 	VBROADCASTSD factorArg+72(FP), Z0
 	VMOVAPS Z0, Z5
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(SI)(AX*8), Z0
@@ -539,8 +563,10 @@ checked:
 	VBROADCASTSS factorArg+72(FP), Y0
 	VMOVAPS Y0, Y5
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMULPS 0(SI)(AX*4), Y5, Y0
@@ -592,8 +618,10 @@ checked:
 	VBROADCASTSD factorArg+72(FP), Y0
 	VMOVAPS Y0, Y5
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-4, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMULPD 0(SI)(AX*8), Y5, Y0
@@ -645,8 +673,10 @@ checked:
 	VBROADCASTSS factorArg+72(FP), Z0
 	VMOVAPS Z0, Z5
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-16, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMULPS 0(SI)(AX*4), Z5, Z0
@@ -695,8 +725,10 @@ checked:
 	VBROADCASTSD factorArg+72(FP), Z0
 	VMOVAPS Z0, Z5
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMULPD 0(SI)(AX*8), Z5, Z0
@@ -743,8 +775,10 @@ checked:
 	MOVQ aArg_base+24(FP), SI
 	MOVQ bArg_base+48(FP), DI
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(SI)(AX*4), Y0
@@ -790,8 +824,10 @@ checked:
 	MOVQ aArg_base+24(FP), SI
 	MOVQ bArg_base+48(FP), DI
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-4, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(SI)(AX*8), Y0
@@ -837,8 +873,10 @@ checked:
 	MOVQ aArg_base+24(FP), SI
 	MOVQ bArg_base+48(FP), DI
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-16, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(SI)(AX*4), Z0
@@ -882,8 +920,10 @@ checked:
 	MOVQ aArg_base+24(FP), SI
 	MOVQ bArg_base+48(FP), DI
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(SI)(AX*8), Z0
@@ -927,8 +967,10 @@ checked:
 	MOVQ aArg_base+24(FP), SI
 	MOVQ bArg_base+48(FP), DI
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(SI)(AX*4), Y0
@@ -974,8 +1016,10 @@ checked:
 	MOVQ aArg_base+24(FP), SI
 	MOVQ bArg_base+48(FP), DI
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-4, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(SI)(AX*8), Y0
@@ -1021,8 +1065,10 @@ checked:
 	MOVQ aArg_base+24(FP), SI
 	MOVQ bArg_base+48(FP), DI
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-16, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(SI)(AX*4), Z0
@@ -1066,8 +1112,10 @@ checked:
 	MOVQ aArg_base+24(FP), SI
 	MOVQ bArg_base+48(FP), DI
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(SI)(AX*8), Z0
@@ -1110,8 +1158,10 @@ checked:
 	VBROADCASTSS aboveArg+48(FP), Y0
 	VMOVAPS Y0, Y5
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VDIVPS 0(SI)(AX*4), Y5, Y0
@@ -1153,8 +1203,10 @@ checked:
 	VBROADCASTSD aboveArg+48(FP), Y0
 	VMOVAPS Y0, Y5
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-4, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VDIVPD 0(SI)(AX*8), Y5, Y0
@@ -1196,8 +1248,10 @@ checked:
 	VBROADCASTSS aboveArg+48(FP), Z0
 	VMOVAPS Z0, Z5
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-16, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VDIVPS 0(SI)(AX*4), Z5, Z0
@@ -1238,8 +1292,10 @@ checked:
 	VBROADCASTSD aboveArg+48(FP), Z0
 	VMOVAPS Z0, Z5
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VDIVPD 0(SI)(AX*8), Z5, Z0
@@ -1282,8 +1338,10 @@ checked:
 	VBROADCASTSS highArg+52(FP), Y0
 	VMOVAPS Y0, Y6
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(SI)(AX*4), Y0
@@ -1330,8 +1388,10 @@ checked:
 	VBROADCASTSD highArg+56(FP), Y0
 	VMOVAPS Y0, Y6
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-4, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(SI)(AX*8), Y0
@@ -1378,8 +1438,10 @@ checked:
 	VBROADCASTSS highArg+52(FP), Z0
 	VMOVAPS Z0, Z6
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-16, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(SI)(AX*4), Z0
@@ -1425,8 +1487,10 @@ checked:
 	VBROADCASTSD highArg+56(FP), Z0
 	VMOVAPS Z0, Z6
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(SI)(AX*8), Z0
@@ -1473,8 +1537,10 @@ checked:
 	VBROADCASTSS shiftArg+52(FP), Y0
 	VMOVAPS Y0, Y6
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(SI)(AX*4), Y0
@@ -1524,8 +1590,10 @@ checked:
 	VBROADCASTSD shiftArg+56(FP), Y0
 	VMOVAPS Y0, Y6
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-4, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(SI)(AX*8), Y0
@@ -1575,8 +1643,10 @@ checked:
 	VBROADCASTSS shiftArg+52(FP), Z0
 	VMOVAPS Z0, Z6
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-16, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(SI)(AX*4), Z0
@@ -1625,8 +1695,10 @@ checked:
 	VBROADCASTSD shiftArg+56(FP), Z0
 	VMOVAPS Z0, Z6
 	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(SI)(AX*8), Z0
@@ -1672,8 +1744,10 @@ checked:
 	VXORPS Y0, Y0, Y0
 	VMOVAPS Y0, Y5
 	XORL AX, AX
+	MOVQ aArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(BX)(AX*4), Y0
@@ -1750,8 +1824,10 @@ checked:
 	VXORPS Y0, Y0, Y0
 	VMOVAPS Y0, Y5
 	XORL AX, AX
+	MOVQ aArg_len+8(FP), CX
 	ANDQ $-4, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(BX)(AX*8), Y0
@@ -1803,8 +1879,10 @@ checked:
 	VXORPS Z0, Z0, Z0
 	VMOVAPS Z0, Z5
 	XORL AX, AX
+	MOVQ aArg_len+8(FP), CX
 	ANDQ $-16, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(BX)(AX*4), Z0
@@ -1883,8 +1961,10 @@ checked:
 	VXORPS Z0, Z0, Z0
 	VMOVAPS Z0, Z5
 	XORL AX, AX
+	MOVQ aArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(BX)(AX*8), Z0
@@ -1937,8 +2017,10 @@ checked:
 	MOVQ bArg_base+24(FP), SI
 	VMOVUPS c3f3504f33f3504f3<>(SB), Y5
 	XORL AX, AX
+	MOVQ aArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(BX)(AX*4), Y0
@@ -1992,8 +2074,10 @@ checked:
 	MOVQ bArg_base+24(FP), SI
 	VMOVUPS c3fe6a09e667f3bcd<>(SB), Y5
 	XORL AX, AX
+	MOVQ aArg_len+8(FP), CX
 	ANDQ $-4, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(BX)(AX*8), Y0
@@ -2047,8 +2131,10 @@ checked:
 	MOVQ bArg_base+24(FP), SI
 	VBROADCASTSS c3f3504f33f3504f3<>(SB), Z5
 	XORL AX, AX
+	MOVQ aArg_len+8(FP), CX
 	ANDQ $-16, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(BX)(AX*4), Z0
@@ -2099,8 +2185,10 @@ checked:
 	MOVQ bArg_base+24(FP), SI
 	VBROADCASTSD c3fe6a09e667f3bcd<>(SB), Z5
 	XORL AX, AX
+	MOVQ aArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(BX)(AX*8), Z0

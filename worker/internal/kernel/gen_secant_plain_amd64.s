@@ -28,8 +28,10 @@ checked:
 	VXORPS Y0, Y0, Y0
 	VMOVAPS Y0, Y8
 	XORL AX, AX
+	MOVQ wArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(SI)(AX*4), Y0
@@ -161,8 +163,10 @@ checked:
 	VXORPS Y0, Y0, Y0
 	VMOVAPS Y0, Y7
 	XORL AX, AX
+	MOVQ wArg_len+8(FP), CX
 	ANDQ $-4, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(SI)(AX*8), Y0
@@ -260,8 +264,10 @@ checked:
 	VXORPS Z0, Z0, Z0
 	VMOVAPS Z0, Z8
 	XORL AX, AX
+	MOVQ wArg_len+8(FP), CX
 	ANDQ $-16, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(SI)(AX*4), Z0
@@ -395,8 +401,10 @@ checked:
 	VXORPS Z0, Z0, Z0
 	VMOVAPS Z0, Z7
 	XORL AX, AX
+	MOVQ wArg_len+8(FP), CX
 	ANDQ $-8, CX
-	JEQ tail
+	CMPQ AX, CX
+	JGE tail
 	PCALIGN $32
 loop:
 	VMOVUPS 0(SI)(AX*8), Z0

@@ -23,7 +23,7 @@ func probeLanguage[T Float](out, a, b, c, d, e, f, g, h, j, k, l []T, p, q T) (s
 		va, vb, vc, vd, ve, vf := a[i], b[i+1], c[i], d[i+3], e[i], f[i]
 		vg, vh, vj, vk, vl := g[i]-g[i+1], h[i]/4, -j[i], abs(k[i]), flush(l[i])
 		m0, m1, m2, m3 := va < vb, vb <= vc, vc > vd, vd >= ve
-		m4, m5, m6, m7 := ve != vf, vf == vf, !(vg < p), p < q || vh > 0
+		m4, m5, m6, m7 := ve != vf, vf == vf, !(vg < p), p < q || vh > 0 //nolint:staticcheck // differs from >= for NaN
 		w0, w1, w2, w3 := va*vb, fma(vc, vd, -ve), fma(-vf, vg, vh), fma(-vj, vk, -vl)
 		w4, w5, w6, w7 := min(va, vl), max(vb, ratio), sqrt(vk), fma(ratio, vc, q)
 		a[i] = pick(m0 && !m1, w0, w1)

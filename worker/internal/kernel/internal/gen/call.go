@@ -53,7 +53,7 @@ func (t *translator) builtin(at ast.Node, name string, args []value) (value, boo
 	case "single":
 		return value{constant: constant.MakeBool(t.size == 4)}, true
 	case "infinity":
-		return vector(t.graph.constant(t.size, math.Inf(1))), true
+		return vector(t.constant(t.size, math.Inf(1))), true
 	case "fromBits":
 		return vector(t.bits(t.size, uint64(t.integer(at, args[0])))), true
 	case "shiftLeft", "shiftRight":

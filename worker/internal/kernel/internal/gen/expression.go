@@ -55,14 +55,14 @@ func (t *translator) sample(at ast.Node, v value) *node {
 	case v.constant == nil:
 		return v.low
 	case v.constant.Kind() == constant.Bool:
-		zero := t.graph.constant(t.size, 0)
+		zero := t.constant(t.size, 0)
 		if constant.BoolVal(v.constant) {
 			return t.apply(opEqual, zero, zero)
 		}
 		return t.apply(opLess, zero, zero)
 	}
 	number, _ := constant.Float64Val(v.constant)
-	return t.graph.constant(t.size, number)
+	return t.constant(t.size, number)
 }
 
 func (t *translator) widen(at ast.Node, v value) value {
@@ -74,14 +74,14 @@ func (t *translator) widen(at ast.Node, v value) value {
 	case t.size == 8:
 		return vector(n)
 	case n.mask:
-		flag := t.widen(at, vector(t.apply(opPick, n, t.graph.constant(4, 1), t.graph.constant(4, 0))))
+		flag := t.widen(at, vector(t.apply(opPick, n, t.constant(4, 1), t.graph.constant(4, 0))))
 		return t.lanewise(at, opLess, t.zero("float64"), flag)
 	case n.op == opConstant:
 		number := n.value()
 		if v.constant != nil {
 			number, _ = constant.Float64Val(v.constant)
 		}
-		n = t.graph.constant(8, number)
+		n = t.constant(8, number)
 		return value{low: n, high: n}
 	}
 	half := func(which uint64) *node { return t.intern(key{op: opWiden, size: 8, imm: which, args: [3]*node{n}}) }

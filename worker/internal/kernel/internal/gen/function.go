@@ -150,6 +150,17 @@ func (f *function) shortSliceExit(l *loop) {
 	}
 }
 
+// pressure returns how many vector registers the code needs for its own values.
+func (f *function) pressure(code []*node) int {
+	trial := *f
+	trial.lines, trial.pins, trial.homes, trial.constants = nil, nil, map[*node]int{}, map[uint64]bool{}
+	trial.address = func(place) string { return "" }
+	for _, n := range uniformsOf(code) {
+		trial.homes[n] = 0
+	}
+	return trial.run(code)
+}
+
 // hoist emits the code before a loop. Uniform values get the registers that the loop's code
 // leaves spare, and otherwise a stack slot.
 func (f *function) hoist(body, tail, totals []*node) {
@@ -161,15 +172,9 @@ func (f *function) hoist(body, tail, totals []*node) {
 			uniforms = append(uniforms, n)
 		}
 	}
-	trial := *f
-	trial.lines, trial.homes, trial.constants = nil, map[*node]int{}, map[uint64]bool{}
-	trial.address = func(place) string { return "" }
-	for _, n := range uniforms {
-		trial.homes[n] = 0
-	}
 	const fewestFree = 5 // An instruction locks up to four.
 	registers := f.isa.registers(false)
-	spare := registers[min(len(registers), max(trial.run(body), fewestFree)):]
+	spare := registers[min(len(registers), max(f.pressure(body), fewestFree)):]
 	for i, n := range uniforms {
 		switch {
 		case len(spare) > 0 && i < inBody && !n.mask:

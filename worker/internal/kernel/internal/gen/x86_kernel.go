@@ -33,17 +33,26 @@ func (x x86) kernel(f *function, l *loop) {
 		}
 		return fmt.Sprintf("%d(%s)(AX*%d)", at.offset*f.size, base, f.size)
 	}
-	f.hoist(l.body, l.tail, l.totals)
+	pair, worthPairing := paired(l.body, f.lanes()), f.worthPairing(l.body)
+	f.hoist(either(worthPairing, pair, l.body), l.tail, l.totals)
 	f.op("XORL", "AX", "AX")
-	f.opf("ANDQ $-%d, CX", f.lanes())
-	f.op("JEQ", "tail")
-	f.op("PCALIGN", "$32")
-	f.label("loop")
-	f.run(l.body)
-	f.opf("ADDQ $%d, AX", f.lanes())
-	f.op("CMPQ", "AX", "CX")
-	f.op("JLT", "loop")
-	f.label("tail")
+	round := func(start, end string, lanes int, code []*node) {
+		f.op("MOVQ", f.length(l.ranged), "CX")
+		f.opf("ANDQ $-%d, CX", lanes)
+		f.op("CMPQ", "AX", "CX")
+		f.op("JGE", end)
+		f.op("PCALIGN", "$32")
+		f.label(start)
+		f.run(code)
+		f.opf("ADDQ $%d, AX", lanes)
+		f.op("CMPQ", "AX", "CX")
+		f.op("JLT", start)
+		f.label(end)
+	}
+	if worthPairing {
+		round("pair", "paired", 2*f.lanes(), pair)
+	}
+	round("loop", "tail", f.lanes(), l.body)
 	f.op("MOVQ", f.length(l.ranged), "CX")
 	f.op("SUBQ", "AX", "CX")
 	f.op("JEQ", "done")
