@@ -2,9 +2,13 @@ package main
 
 import (
 	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/term"
 
 	"github.com/proxtile/proxtile/coordinator"
 )
@@ -36,9 +40,13 @@ ports 100 and 200 above --listen.`,
 			if err != nil {
 				return err
 			}
-			// The link carries a token, so it stays out of the log on stderr.
-			if running.Link() != "" {
-				fmt.Fprintln(command.OutOrStdout(), "open", running.Link())
+			// The link carries a token, and what a service prints anywhere but on a terminal ends in a log.
+			if link := running.Link(); link != "" {
+				if !term.IsTerminal(int(os.Stdout.Fd())) {
+					link, _, _ = strings.Cut(link, "?")
+					link += " with the token in " + filepath.Join(options.State, "http.token")
+				}
+				fmt.Fprintln(command.OutOrStdout(), "open", link)
 			}
 			return running.Wait()
 		},
