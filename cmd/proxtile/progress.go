@@ -85,7 +85,7 @@ func (d *display) updateAt(status job.Status, now time.Time) {
 	}
 	// A line that wraps could not be drawn over.
 	letters := []rune(text)
-	d.bar.Describe(string(letters[:min(len(letters), max(d.columns-barWidth-10, 0))]))
+	d.bar.Describe(string(letters[:min(len(letters), max(d.columns-barWidth-13, 0))]))
 	_ = d.bar.Set(min(int(status.Fraction*barSteps), barSteps-1)) // a broken terminal must not stop the job
 }
 

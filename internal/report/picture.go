@@ -9,6 +9,7 @@ import (
 	"image/color"
 	"image/png"
 	"math"
+	"slices"
 	"strings"
 )
 
@@ -86,6 +87,9 @@ type Picture struct {
 // Spanned returns a picture whose colours span its own values.
 func Spanned(caption string, plane Plane, palette Palette) Picture {
 	low, high := Span(plane)
+	if slices.ContainsFunc(plane.Values, math.IsNaN) {
+		caption += ", with green for what is left out"
+	}
 	return Picture{caption, plane, Scale{Low: low, High: high, Palette: palette}}
 }
 

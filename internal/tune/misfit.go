@@ -38,6 +38,8 @@ func misfit(problem job.Problem, at levels) func(u, y float64) float64 {
 	return func(u, y float64) float64 { return square((u-y)/gain) / 2 }
 }
 
+const clarityPower = 0.65
+
 // firstWeight guesses a TV weight. TV holds the noise down when its weight is near the noise in the data
 // term's gradient times the PSF's width. The clearer a spot of that width stands out, the less of this
 // it pays to use; the factor and the power were fitted to sweeps.
@@ -49,7 +51,7 @@ func firstWeight(problem job.Problem, at levels) float64 {
 		axes = 3
 	}
 	clarity := math.Sqrt(area * max(at.variance/square(at.sigma)-1, 0.25))
-	return 1.3 * math.Pow(clarity, -0.65) * slope / math.Sqrt(area) * math.Pow(area, 1/axes)
+	return 1.3 * math.Pow(clarity, -clarityPower) * slope / math.Sqrt(area) * math.Pow(area, 1/axes)
 }
 
 // sharpness is the sum of a unit PSF's squares: 1 for no blur, and 1/n for an even one over n pixels.

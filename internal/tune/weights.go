@@ -42,6 +42,8 @@ type Choice struct {
 	// Unbounded says that the lightest weight tried was the best, as it is when the noise is not
 	// independent from pixel to pixel.
 	Unbounded bool
+	// Excess is how many times the noise the residual is, where that shows the model to be wrong, or else 0.
+	Excess float64
 }
 
 // A Trial is one setting of the penalties, and its mean misfit at the held-out pixels.
@@ -72,11 +74,12 @@ func (b blend) at(strength float64) (terms []solver.Term) {
 }
 
 const (
-	stride      = 2.5 // between the strengths that are tried
-	mostStrides = 5
-	mostRises   = 3
-	usualTrials = 6
-	leastHeld   = 16
+	stride          = 2.5 // between the strengths that are tried
+	mostStrides     = 5
+	mostRises       = 3
+	usualTrials     = 6
+	tolerableExcess = 3
+	leastHeld       = 16
 	// faintestNoise, as a share of the contrast, stands in when no noise shows.
 	faintestNoise = 1e-3
 )
@@ -86,6 +89,7 @@ type search struct {
 	Choice
 	folds  []*fold
 	misfit func(u, y float64) float64
+	noise  float64 // the misfit of a pixel that is off by the noise alone
 }
 
 // An outcome is a trial with its solutions, from which its neighbours start.
@@ -93,6 +97,7 @@ type outcome struct {
 	solutions []job.Solution
 	misfit    float64
 	each      []float64 // the held-out pixels' terms of misfit
+	excess    float64   // the residual of the fitted pixels over the noise
 }
 
 // Weights makes the choice.
@@ -112,6 +117,7 @@ func Weights(ctx context.Context, request Request) (Choice, error) {
 		return Choice{Penalties: chosen.at(1)}, nil // a flat image is its own result under any weight
 	}
 	s.misfit = misfit(s.Problem, scale)
+	s.noise = s.misfit(scale.mean, scale.mean+scale.sigma) - s.misfit(scale.mean, scale.mean)
 	strength := firstWeight(s.Problem, scale)
 	if held < leastHeld {
 		return Choice{Penalties: chosen.at(strength)}, nil
@@ -119,6 +125,9 @@ func Weights(ctx context.Context, request Request) (Choice, error) {
 	strength, best, err := s.descend(ctx, chosen, strength)
 	if err == nil && len(s.Names) == 0 {
 		chosen, err = s.compare(ctx, strength, best)
+	}
+	if best.excess > tolerableExcess && s.Sigma == scale.sigma {
+		s.Excess = best.excess
 	}
 	s.Penalties = chosen.at(strength * correction(s.Problem.PSF))
 	return s.Choice, err
@@ -173,12 +182,17 @@ func (s *search) descend(ctx context.Context, b blend, strength float64) (float6
 		start.solutions = append(start.solutions, f.firstStart())
 	}
 	best, err := s.try(ctx, b.at(strength), start)
+	if err == nil && best.excess > tolerableExcess {
+		// What the model cannot explain acts as noise, for which the guess was too light.
+		strength *= math.Pow(best.excess, 1+clarityPower)
+		best, err = s.try(ctx, b.at(strength), best)
+	}
 	if err != nil {
 		return 0, best, err
 	}
 	// Under a wide PSF a range of weights predicts alike, and its heavy end restores best. So a lighter
 	// weight has to gain a few pixels' misfit, and a little more for each pixel that is scored.
-	toll := best.misfit * (5/float64(len(best.each)) + 1e-4)
+	toll := math.Abs(best.misfit) * (5/float64(len(best.each)) + 1e-4)
 	factor, behind := stride, math.NaN()
 	for strides := 0; strides < mostStrides && (factor < 1 || strides < mostRises); {
 		next, err := s.try(ctx, b.at(strength*factor), best)
@@ -250,14 +264,20 @@ func (s *search) try(ctx context.Context, penalties []solver.Term, from outcome)
 	if err := group.Wait(); err != nil {
 		return result, err
 	}
-	var shares float64
+	var shares, fitted, fittedShares float64
 	for i, f := range s.folds {
 		for _, pixel := range f.held {
 			term := f.share * s.misfit(result.solutions[i].Predicted[pixel.index], pixel.value)
 			result.each, result.misfit, shares = append(result.each, term), result.misfit+term, shares+f.share
 		}
+		for j, u := range result.solutions[i].Predicted {
+			if y := f.data[j] - s.Problem.Offset; !math.IsNaN(y) {
+				fitted, fittedShares = fitted+f.share*(s.misfit(u, y)-s.misfit(y, y)), fittedShares+f.share
+			}
+		}
 		result.solutions[i].Predicted = nil
 	}
+	result.excess = math.Sqrt(max(fitted/fittedShares/s.noise, 0))
 	s.Trials = append(s.Trials, Trial{penalties, result.misfit / shares})
 	return result, nil
 }
