@@ -13,6 +13,8 @@ type separable[T kernel.Float] struct {
 	ySlots []int
 	x      taps[T]
 	phase  int // for a binning blur, the distance between the phases of a row
+	// For its adjoint, the taps on the coarse row for each phase of the fine one.
+	spread []taps[T]
 }
 
 // ringSize is the most inputs that one batch of outputs takes along an axis.
@@ -37,6 +39,10 @@ func newSeparable[T kernel.Float](d *design, dir direction) separable[T] {
 		z: newBand[T](d, dir, 0), zSlots: ringSlots(d.ringSize(0), d.planePitch()),
 		y: newBand[T](d, dir, 1), ySlots: ringSlots(d.ringSize(1), d.pitch()),
 		phase: d.pitch() / d.Bin,
+	}
+	if dir == adjoint && d.Bin > 1 {
+		s.spread = spreadTaps[T](d.factors[2], d.Bin)
+		return s
 	}
 	weights, phases := d.factors[2], 1
 	if dir == forward {
@@ -122,8 +128,7 @@ func (ws *Workspace[T]) filterPlane(out partition.Box, z int, read Rows[T], emit
 			source, offset := rows.push()
 			source = inside(periodic, source, height)
 			if acrossFirst {
-				ws.readWindow(read, z, source, 0, ws.spare[:window])
-				copy(ws.rows[offset:], ws.filterAcross(ws.result, ws.spare))
+				copy(ws.rows[offset:], ws.spreadAcross(read, z, source))
 			} else {
 				ws.readWindow(read, z, source, 0, ws.rows[offset:][:window])
 			}
@@ -152,7 +157,7 @@ func (ws *Workspace[T]) vectors(n int) int {
 // filterAcross filters an X window, and returns the part of dst that is the output.
 func (ws *Workspace[T]) filterAcross(dst, src []T) []T {
 	op, s, w := ws.op, &ws.op.separable[ws.dir], &ws.windows[2]
-	if ws.dir == adjoint || op.Bin == 1 {
+	if op.Bin == 1 {
 		op.kernels.Combine(dst[:ws.vectors(w.results)], src, s.x.offsets, s.x.weights)
 		return ws.foldRow(dst)
 	}
