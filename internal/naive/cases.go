@@ -27,7 +27,7 @@ func (r Recipe) Make() Case {
 	random := rand.New(rand.NewPCG(r.Seed, 7))
 	c := Case{Layers: map[job.Layer][]float64{}, Problem: job.Problem{
 		Shape: r.Shape, Boundary: r.Boundary, Background: r.Background, PSF: lopsided(r.PSF, random),
-		Model: modelOf(r.Model), Options: solver.Options{Tolerance: 1e-7, MaxIterations: 5000},
+		Model: ModelOf(r.Model), Options: solver.Options{Tolerance: 1e-7, MaxIterations: 5000},
 	}}
 	if r.Unbounded {
 		c.Model.Lower = math.Inf(-1)
@@ -53,7 +53,8 @@ func (r Recipe) Make() Case {
 	return c
 }
 
-func modelOf(text string) solver.Model {
+// ModelOf reads a model as Recipe writes it, with the bounds 0 and +Inf. It panics on a bad one.
+func ModelOf(text string) solver.Model {
 	must := func(term solver.Term, err error) solver.Term {
 		if err != nil {
 			panic(err)
