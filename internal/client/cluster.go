@@ -48,13 +48,14 @@ func Connect(ctx context.Context, server, creds string) (*Cluster, error) {
 	if err != nil {
 		return nil, err
 	}
-	return join(conn, "client", blob.JetStream(conn.NATS(), credentials.Cluster(), 0))
+	return join(conn, wire.Options{Label: "client"}, blob.JetStream(conn.NATS(), credentials.Cluster(), 0))
 }
 
 // join takes a connection over.
-func join(conn *comm.Conn, label string, uploads *blob.Store) (*Cluster, error) {
+func join(conn *comm.Conn, options wire.Options, uploads *blob.Store) (*Cluster, error) {
 	// Only the parts of a local run serve calls here, and that run may be paused for any time.
-	node, err := wire.NewNode(conn, wire.Options{Label: label, Patient: true})
+	options.Patient = true
+	node, err := wire.NewNode(conn, options)
 	if err != nil {
 		conn.Close()
 		return nil, err

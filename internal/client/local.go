@@ -15,6 +15,7 @@ import (
 	"github.com/proxtile/proxtile/internal/message"
 	"github.com/proxtile/proxtile/internal/parts"
 	"github.com/proxtile/proxtile/internal/web"
+	"github.com/proxtile/proxtile/internal/wire"
 	"github.com/proxtile/proxtile/worker"
 )
 
@@ -178,7 +179,7 @@ func (l *local) join(label string, uploads *blob.Store) (*Cluster, error) {
 	if err != nil {
 		return nil, err
 	}
-	member, err := join(conn, label, uploads)
+	member, err := join(conn, wire.Options{Label: label, Delay: l.Delay}, uploads)
 	if err == nil {
 		l.closers = append(l.closers, member.Close)
 	}

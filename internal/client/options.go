@@ -30,6 +30,8 @@ type Options struct {
 	State string
 	// HTTP is the address of a local run's web page; by default there is none.
 	HTTP string
+	// Delay holds back every message of a local run, to imitate a network.
+	Delay time.Duration
 
 	// Kernels forces an instruction set; empty or "auto" takes the best that the workers share.
 	Kernels string

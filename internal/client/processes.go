@@ -21,6 +21,7 @@ import (
 	"github.com/proxtile/proxtile/internal/host"
 	"github.com/proxtile/proxtile/internal/message"
 	"github.com/proxtile/proxtile/internal/parts"
+	"github.com/proxtile/proxtile/internal/wire"
 	"github.com/proxtile/proxtile/worker"
 )
 
@@ -30,7 +31,7 @@ type orders struct {
 	Server, Credentials, Store, Scratch string
 	Threads                             int
 	Memory                              int64
-	Grace                               time.Duration
+	Grace, Delay                        time.Duration
 }
 
 // A crew is the worker processes of a local run.
@@ -54,6 +55,7 @@ func (l *local) startProcesses(ctx context.Context) (err error) {
 	}
 	told := orders{
 		Server: l.server.Address(), Credentials: l.credentials.Text(), Store: l.store, Scratch: l.scratch.folder, Threads: l.Threads, Memory: l.Memory,
+		Delay: l.Delay,
 	}
 	if l.State != "" {
 		told.Grace = lastCheckpoint
@@ -195,7 +197,7 @@ func (o orders) follow(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	member, err := join(conn, "worker", uploads)
+	member, err := join(conn, wire.Options{Label: "worker", Delay: o.Delay}, uploads)
 	if err != nil {
 		return err
 	}

@@ -89,6 +89,7 @@ type Timing struct {
 	Checkpoints float64 `json:"checkpoint_seconds"`
 	HaloBytes   int64   `json:"halo_bytes"`
 	Exchanges   int64   `json:"halo_exchanges"`
+	Halos       int64   `json:"halo_messages"`
 	RoundTrips  int64   `json:"round_trips"`
 }
 
@@ -100,5 +101,6 @@ func (t *Timing) Add(other Timing) {
 	t.Checkpoints += other.Checkpoints
 	t.HaloBytes += other.HaloBytes
 	t.Exchanges += other.Exchanges
+	t.Halos += other.Halos
 	t.RoundTrips += other.RoundTrips
 }

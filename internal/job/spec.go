@@ -22,6 +22,8 @@ type Spec struct {
 	Output   Output
 	// Localize takes the place of Region, Times and Channels; the client writes the table.
 	Localize *smlm.Settings
+	// MostWorkers above 0 keeps the job to so many of a cluster's workers.
+	MostWorkers int
 
 	// Settings and Warnings are copied to the Report. Settings also name what has changed when a
 	// checkpoint belongs to another job.

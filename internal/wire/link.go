@@ -71,6 +71,16 @@ func (l *Link) Close() {
 	}
 }
 
+// Sent returns how many halos have been sent, each counted once.
+func (l *Link) Sent() (halos int64) {
+	l.node.mu.Lock()
+	defer l.node.mu.Unlock()
+	for _, p := range l.peers {
+		halos += int64(p.sent)
+	}
+	return halos
+}
+
 func (l *Link) peer(rank int) (*peer, error) {
 	if rank < 0 || rank >= len(l.peers) {
 		return nil, fmt.Errorf("there is no rank %d among %d workers", rank, len(l.peers))

@@ -145,6 +145,9 @@ func (l *leader) able(e *entry) (able []*member, whyNone string) {
 	}
 	l.pinKernels(e, able)
 	able = slices.DeleteFunc(able, func(m *member) bool { return !slices.Contains(m.Kernels, e.Kernels) })
+	if most := e.plan.Spec.MostWorkers; most > 0 {
+		able = able[:min(most, len(able))]
+	}
 	return able, fmt.Sprintf("waiting for a worker with %s kernels", e.Kernels)
 }
 

@@ -101,10 +101,13 @@ func (s *service) checkDisk(excess, whole int64) error {
 // timing returns what has been spent since it was last called.
 func (t *tileSet) timing() job.Timing {
 	now, before := t.engine.Stats(), t.reported
+	if t.link != nil {
+		now.Halos = t.link.Sent()
+	}
 	t.reported = now
 	return job.Timing{
 		Compute: now.Compute - before.Compute, HaloWait: now.HaloWait - before.HaloWait,
-		HaloBytes: now.HaloBytes - before.HaloBytes, Exchanges: now.Exchanges - before.Exchanges,
+		HaloBytes: now.HaloBytes - before.HaloBytes, Exchanges: now.Exchanges - before.Exchanges, Halos: now.Halos - before.Halos,
 	}
 }
 
