@@ -22,7 +22,7 @@ Exit codes:
 `
 
 // commandOrder lists the subcommands as a new user meets them.
-var commandOrder = []string{"demo", "restore", "localize", "info", "convert", "psf", "simulate", "score", "coordinator", "worker", "jobs", "creds"}
+var commandOrder = []string{"demo", "restore", "localize", "info", "convert", "psf", "simulate", "score", "coordinator", "worker", "jobs", "creds", "bench"}
 
 func init() {
 	cobra.EnableCommandSorting = false

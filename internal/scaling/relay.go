@@ -1,0 +1,69 @@
+package scaling
+
+import (
+	"context"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/proxtile/proxtile/comm"
+	"github.com/proxtile/proxtile/internal/wire"
+)
+
+// relayRate returns the bytes a second at which halos pass from one worker to another, through a
+// NATS server on loopback and under TLS.
+func relayRate(ctx context.Context) (float64, error) {
+	const size, count, inFlight = 128 << 10, 512, 32
+	credentials := comm.NewCredentials()
+	server, err := comm.Start(comm.ServerOptions{Credentials: credentials, Listen: "127.0.0.1:0"})
+	if err != nil {
+		return 0, err
+	}
+	defer server.Close()
+	var nodes [2]*wire.Node
+	for rank := range nodes {
+		conn, err := comm.Dial(ctx, comm.DialOptions{Servers: server.Address(), Credentials: credentials})
+		if err != nil {
+			return 0, err
+		}
+		defer conn.Close()
+		if nodes[rank], err = wire.NewNode(conn, wire.Options{}); err != nil {
+			return 0, err
+		}
+		defer nodes[rank].Close()
+	}
+	var links [2]*wire.Link
+	for rank, node := range nodes {
+		if links[rank], err = node.Link(1, []string{nodes[0].ID(), nodes[1].ID()}); err != nil {
+			return 0, err
+		}
+	}
+
+	group, ctx := errgroup.WithContext(ctx)
+	window, payload := make(chan struct{}, inFlight), make([]byte, size)
+	group.Go(func() (err error) {
+		for exchange := uint64(1); exchange <= count && err == nil; exchange++ {
+			select {
+			case window <- struct{}{}:
+				err = links[0].Send(ctx, 1, exchange, payload)
+			case <-ctx.Done():
+				err = ctx.Err()
+			}
+		}
+		return err
+	})
+	var began time.Time
+	group.Go(func() error {
+		for exchange := uint64(1); exchange <= count; exchange++ {
+			if _, err := links[1].Receive(ctx, 0, exchange); err != nil {
+				return err
+			}
+			if <-window; exchange == inFlight { // the first may have been sent before anyone listened
+				began = time.Now()
+			}
+		}
+		return nil
+	})
+	err = group.Wait()
+	return size * (count - inFlight) / time.Since(began).Seconds(), err
+}
