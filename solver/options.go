@@ -23,7 +23,7 @@ type Options struct {
 type recipe struct {
 	name                     string
 	steps, metrics, searches []string
-	build  func(Model, Options) method
+	build                    func(Model, Options) method
 }
 
 var (

@@ -21,7 +21,7 @@ const (
 	stateVersion = 1
 	// window is the number of iterations over which the change of F is averaged.
 	window = 10
-	// patience is how many iterations may pass without a new least F before rounding is blamed.
+	// patience is how long F may go up and down with no new least value before rounding is blamed.
 	patience = 200
 )
 
@@ -57,6 +57,7 @@ type state struct {
 	Isotropic              bool
 	Changes                [window]float64
 	Least                  float64 // the least F so far
+	RoseAt                 int     // the last iteration that did not lower F
 	LeastAt                int
 	// Pending is the move of the last iteration, which travels with the next command.
 	Pending *pass.Accept
@@ -158,11 +159,14 @@ func (r *Run) iterate(s *session) error {
 	if s.Objective < s.Least {
 		s.Least, s.LeastAt = s.Objective, s.Iteration
 	}
+	if s.Objective >= before {
+		s.RoseAt = s.Iteration
+	}
 	switch tolerance := r.options.Tolerance; {
 	case tolerance == 0 || s.Iteration < window:
 	case s.meanChange() <= tolerance:
 		s.StopReason = converged
-	case s.Iteration-s.LeastAt >= patience && s.meanChange() < 1e-4:
+	case s.Iteration-s.LeastAt >= patience && s.Iteration-s.RoseAt < window && s.meanChange() < 1e-4:
 		s.StopReason = roundingFloor
 	}
 	return nil

@@ -1,6 +1,8 @@
 package tiles
 
 import (
+	"slices"
+
 	"github.com/dustin/go-humanize"
 
 	"github.com/proxtile/proxtile/internal/fault"
@@ -15,6 +17,9 @@ import (
 type footprint struct {
 	perPixel  int64
 	perThread int64 // with a tile from disk and its halos
+	// While a sweep crosses the tiles, those along its front hold their duals twice.
+	frontTiles    int
+	perFrontPixel int64
 }
 
 func count(conditions ...bool) (n int) {
@@ -58,9 +63,15 @@ func footprintOf(problem job.Problem) (footprint, error) {
 	own := int64(tile.Len()) * (int64(arrays+2*count(len(model.Haars) > 0))*sample + 8)
 	blurring := blurConfig(problem)
 	return footprint{
-		perPixel:  int64(arrays) * sample,
+		perPixel:   int64(arrays) * sample,
+		frontTiles: frontOf(grid), perFrontPixel: int64(2*duals) * sample,
 		perThread: own + (halos+bandSamples)*sample + blur.WorkspaceBytes(blurring, int(sample)) + blur.OperatorBytes(blurring, int(sample)),
 	}, nil
+}
+
+// frontOf returns how many tiles come between one and its last neighbour, counting both.
+func frontOf(grid partition.Grid) int {
+	return slices.Max(grid.Touching(grid.Owned(0).Grow([3]int{1, 1, 1}))) + 1
 }
 
 func halved(shape [3]int) [3]int { return [3]int{shape[0] / 2, shape[1] / 2, shape[2] / 2} }
@@ -77,7 +88,9 @@ func imageBox(shape [3]int, depth int) (box partition.Box) {
 // NeedsOf returns the memory of a planned problem.
 func NeedsOf(problem job.Problem) (job.Needs, error) {
 	size, err := footprintOf(problem)
-	return job.Needs{Total: size.perPixel * int64(imageBox(problem.Grid().Shape, 0).Len()), PerThread: size.perThread}, err
+	grid := problem.Grid()
+	front := size.perFrontPixel * int64(size.frontTiles*grid.Owned(0).Len())
+	return job.Needs{Total: size.perPixel*int64(imageBox(grid.Shape, 0).Len()) + front, PerThread: size.perThread}, err
 }
 
 // budget returns how many threads work, and how many of the local tiles stay in memory.
@@ -97,6 +110,9 @@ func (e *engine[T]) budget() (threads, resident int, err error) {
 	threads = min(threads, int(e.Memory/size.perThread))
 	left := e.Memory - int64(threads)*size.perThread
 	for _, t := range e.local {
+		if resident < size.frontTiles {
+			left -= size.perFrontPixel * int64(t.boxes[fine].Len())
+		}
 		if left -= size.perPixel * int64(t.boxes[fine].Len()); left < 0 {
 			break
 		}
