@@ -30,4 +30,4 @@ func gaussianWeights[T Float](positive, curvature, u, y []T) {
 	}
 }
 
-func known[T Float](y T) bool { return y == y } //nolint:staticcheck // the test for NaN
+func known[T Float](y T) bool { return y == y }
