@@ -26,7 +26,7 @@ function jobRow(job) {
 function headway(job) {
   if (job.error || job.waiting) return job.error || job.waiting;
   if (job.state === "done") return `took ${duration(job.seconds)} on ${count(job.workers, "worker")}`;
-  if (job.state === "cancelled") return `stopped after ${duration(job.seconds)}`;
+  if (job.state === "cancelled") return job.seconds > 0 ? `stopped after ${duration(job.seconds)}` : "never began";
   if (job.state !== "running") return job.state === "queued" ? "waiting for its turn" : "its input is being sent";
   const problems = `${whole(job.problems_done)} of ${count(job.problems, job.localize ? "frame" : "problem")}`;
   const left = timeLeft(job);
