@@ -13,7 +13,7 @@ type Code string
 func (c Code) Error() string { return string(c) }
 
 const (
-	// ErrAgain, from a handler, leaves the call unanswered: it runs again wherever the name is then served.
+	// ErrAgain from a handler leaves the call unanswered: it runs again wherever the name is then served.
 	ErrAgain Code = "the call is to be made again"
 	// ErrAbandoned ends a call whose caller was silent for so long that the handler was cancelled.
 	ErrAbandoned Code = "the call was abandoned because its caller fell silent"
