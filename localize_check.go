@@ -110,7 +110,7 @@ func (l *localization) checkOutputs(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := cmp.Or(table.Abort(), checkReports(l.Reports, l.Overwrite, l.Run)); err != nil {
+	if err := cmp.Or(table.Abort(), checkRun(l.Reports, l.Overwrite, l.Run)); err != nil {
 		return err
 	}
 	if l.Run.Detach && len(l.Renders) > 0 {

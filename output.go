@@ -9,7 +9,6 @@ import (
 	"strings"
 
 	"github.com/proxtile/proxtile/internal/fault"
-	"github.com/proxtile/proxtile/internal/report"
 	"github.com/proxtile/proxtile/storage"
 )
 
@@ -18,7 +17,7 @@ func (r *restoration) checkOutputs(ctx context.Context) error {
 	output := &r.spec.Output
 	output.Info = r.outputInfo()
 	output.Options = storage.CreateOptions{Overwrite: r.Overwrite, Type: output.Info.Type}
-	if err := checkReports(r.Reports, r.Overwrite, r.Run); err != nil || output.Path == "" {
+	if err := checkRun(r.Reports, r.Overwrite, r.Run); err != nil || output.Path == "" {
 		return err
 	}
 	for _, setting := range append(r.settings(), setting{value: r.spec.Input.Path, isPath: true}) {
@@ -32,13 +31,6 @@ func (r *restoration) checkOutputs(ctx context.Context) error {
 		return err
 	}
 	return trial.Abort()
-}
-
-func checkReports(paths []string, overwrite bool, run RunOptions) error {
-	if run.Detach && len(paths) > 0 {
-		return fault.Input("--detach returns before there is anything to report: leave out --report, or run the command again without --detach")
-	}
-	return report.Check(paths, overwrite)
 }
 
 func sameFile(a, b string) bool {

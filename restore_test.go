@@ -1,6 +1,7 @@
 package proxtile_test
 
 import (
+	"errors"
 	"math"
 	"os"
 	"path/filepath"
@@ -38,6 +39,14 @@ func TestSelectionGivesWhatACroppedInputGives(t *testing.T) {
 		t.Fatalf("wrote %v with channels %v", written.Shape, written.Channels)
 	}
 	agree(t, "the last time", got[16*22:], want.Samples, 0)
+}
+
+func TestProgramDoesNotStartItselfAsAWorker(t *testing.T) {
+	o := stated("none", "gaussian", "tv:1")
+	o.Run.Workers = 1
+	if _, _, err := proxtile.RestoreArray(t.Context(), cells(8, 1), o); !errors.Is(err, proxtile.ErrInput) {
+		t.Errorf("got %v", err)
+	}
 }
 
 func TestStartAndVoxelEnterTheObjective(t *testing.T) {

@@ -4,6 +4,7 @@ import (
 	"github.com/proxtile/proxtile/internal/client"
 	"github.com/proxtile/proxtile/internal/fault"
 	"github.com/proxtile/proxtile/internal/job"
+	"github.com/proxtile/proxtile/internal/report"
 )
 
 // ErrInput matches, through [errors.Is], every error that a change of an option or a file would mend.
@@ -13,7 +14,7 @@ type (
 	// RunOptions say where a job runs, and with what. The zero value runs it in this process on all cores.
 	//
 	//	Threads int, Memory int64       for each local worker; Memory is in bytes
-	//	Workers int, Executable string  how many worker processes to start, and the proxtile command to start
+	//	Workers int, Executable string  how many worker processes to start, and the path of the proxtile command
 	//	Server, Creds string            a cluster's address and the path of its credentials
 	//	Detach bool                     return once the cluster has the job
 	//	DataRoot string                 a folder that the cluster's workers see under the same name
@@ -34,3 +35,14 @@ type (
 	// Iterations, StopReason, Seconds, History, Warnings, and Settings with all that was chosen.
 	Report = job.Report
 )
+
+func checkRun(reports []string, overwrite bool, run RunOptions) error {
+	switch {
+	case run.Workers > 0 && run.Executable == "":
+		// The running program is not assumed to be one, since it would then start itself without end.
+		return fault.Input("worker processes need the proxtile command: set Executable to its path, or Workers to 0")
+	case run.Detach && len(reports) > 0:
+		return fault.Input("--detach returns before there is anything to report: leave out --report, or run the command again without --detach")
+	}
+	return report.Check(reports, overwrite)
+}

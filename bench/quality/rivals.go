@@ -24,7 +24,7 @@ func (b *bench) richardsonLucy() {
 	}
 	for _, stack := range [][2]string{{"cells", "200"}, {"cells", "5000"}, {"beads", "5000"}} {
 		if name := fmt.Sprintf("widefield %s, %s photons", stack[0], stack[1]); b.wants("rl/" + name) {
-			b.compareWithRL(b.simulated(name, stack[0]+" --shape 24,64,64 --peak "+stack[1], widefield))
+			b.compareWithRL(b.simulated(name, stack[0]+" --shape 16,48,48 --peak "+stack[1], widefield))
 		}
 	}
 }
@@ -37,7 +37,7 @@ func (b *bench) compareWithRL(p problem) {
 	for _, start := range [][]string{nil, {"--init", b.flatImage(p.truth)}} {
 		// The iteration has no memory, so each run can take up where the last one ended.
 		for done, peak := 0, 0.0; done < 5000 && b.err == nil; {
-			steps := max(done/6, 1)
+			steps := max(done/4, 1)
 			r := b.restore(p, append(start, "--method", "rl", "--tol", "0", "--max-iter", fmt.Sprint(steps))...)
 			done, peak, start = done+steps, max(peak, r.psnr), []string{"--init", b.path("previous.tif")}
 			b.fail(os.Rename(r.path, start[1]))

@@ -100,13 +100,12 @@ func climb(weight float64, score func(float64) float64) (bestWeight, best float6
 		bestWeight, best = weight, value
 		return true
 	}
-	for _, factor := range []float64{0.5, 2} {
-		for better(bestWeight * factor) {
-			weight = math.NaN() // the other direction need not be tried
-		}
-		if math.IsNaN(weight) {
-			break
-		}
+	factor := 0.5
+	if !better(bestWeight * factor) {
+		factor = 2
+	}
+	for climbing := true; climbing; {
+		climbing = better(bestWeight * factor)
 	}
 	_ = better(bestWeight*math.Sqrt2) || better(bestWeight/math.Sqrt2)
 	return bestWeight, best

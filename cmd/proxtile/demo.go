@@ -69,12 +69,15 @@ func (d *demo) run(command *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	show := newDisplay(command.ErrOrStderr())
+	flags := runFlags{options: proxtile.RunOptions{Workers: demoWorkers}}
+	run, show, err := flags.start(command)
 	defer show.close()
+	if err != nil {
+		return err
+	}
 	result, err := proxtile.Restore(ctx, d.path(demoBlurred), d.path(demoRestored), proxtile.Options{
 		Model: proxtile.Model{PSF: demoPSF, Background: fmt.Sprint(demoBackground)}, Tile: [3]int{1, demoEdge / 2, demoEdge / 2},
-		Reports: []string{d.path(demoReport)}, Overwrite: d.overwrite,
-		Run: proxtile.RunOptions{Workers: demoWorkers, Progress: show.update, Notice: show.notice},
+		Reports: []string{d.path(demoReport)}, Overwrite: d.overwrite, Run: run,
 	})
 	if err != nil {
 		return err

@@ -1,6 +1,9 @@
 package main
 
 import (
+	"fmt"
+	"os"
+
 	"github.com/spf13/cobra"
 
 	"github.com/proxtile/proxtile"
@@ -48,8 +51,13 @@ func (f *runFlags) start(command *cobra.Command) (proxtile.RunOptions, *display,
 	if command.Flags().Changed("checkpoint-every") && options.CheckpointEvery <= 0 {
 		return options, show, fault.Input("--checkpoint-every is %s: give a time above zero, such as 60s", options.CheckpointEvery)
 	}
+	var err error
+	if options.Workers > 0 {
+		if options.Executable, err = os.Executable(); err != nil {
+			return options, show, fmt.Errorf("finding this program, to start its workers: %w", err)
+		}
+	}
 	if f.memory != "" {
-		var err error
 		if options.Memory, err = units.Bytes(f.memory); err != nil {
 			return options, show, fault.Input("in --memory, %w", err)
 		}
