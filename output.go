@@ -9,6 +9,8 @@ import (
 	"strings"
 
 	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/inside"
+	"github.com/proxtile/proxtile/internal/report"
 	"github.com/proxtile/proxtile/storage"
 )
 
@@ -41,7 +43,7 @@ func sameFile(a, b string) bool {
 
 func (r *restoration) outputInfo() storage.Info {
 	input, times, region := r.image.Info, r.spec.Times, r.spec.Region
-	info := storage.Reframe(input, [5]int{times[0], r.channels[0].Index, region.Min[0], region.Min[1], region.Min[2]}, 1)
+	info := storage.Reframe(inside.Key{}, input, [5]int{times[0], r.channels[0].Index, region.Min[0], region.Min[1], region.Min[2]}, 1)
 	size := region.Size()
 	info.Shape = [5]int{len(times), len(r.channels), size[0], size[1], size[2]}
 	info.Type = cmp.Or(r.Type, r.defaultType())

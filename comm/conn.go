@@ -10,6 +10,8 @@ import (
 
 // A Conn carries one cluster's messages. It reconnects for as long as it is open, and loses what
 // is published meanwhile.
+//
+// Internal: only proxtile has a use for it.
 type Conn struct {
 	conn   *nats.Conn
 	prefix string

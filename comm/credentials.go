@@ -1,5 +1,8 @@
 // Package comm connects the processes of a cluster through NATS: the embedded server, the
 // credentials that admit a process, and the connection that carries its messages.
+//
+// A program needs only [Credentials], to give several coordinators the same ones or to call their
+// web servers. The packages coordinator and worker make their own connections.
 package comm
 
 import (
@@ -96,11 +99,15 @@ func (c *Credentials) Save(path string) error {
 // Cluster returns the cluster's name, which is no secret.
 func (c *Credentials) Cluster() string { return hex.EncodeToString(c.derive("name", 6)) }
 
-// Secret returns the cluster's token for one purpose. It tells nothing of the tokens for others.
-func (c *Credentials) Secret(purpose string) string {
+// Token returns the bearer token of the cluster's web servers.
+func (c *Credentials) Token() string { return c.secret("http") }
+
+// secret returns the cluster's token for one purpose. It tells nothing of the tokens for others.
+func (c *Credentials) secret(purpose string) string {
 	return hex.EncodeToString(c.derive("token "+purpose, 24))
 }
 
+// String names the cluster.
 func (c *Credentials) String() string { return "proxtile cluster " + c.Cluster() }
 
 func (c *Credentials) derive(purpose string, size int) []byte {

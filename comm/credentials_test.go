@@ -14,6 +14,7 @@ import (
 
 	"github.com/proxtile/proxtile/comm"
 	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/inside"
 )
 
 func TestCredentialsAreSavedPrivatelyAndNeverReplaced(t *testing.T) {
@@ -23,7 +24,7 @@ func TestCredentialsAreSavedPrivatelyAndNeverReplaced(t *testing.T) {
 		t.Errorf("saving over credentials gave %v", err)
 	}
 	loaded, err := comm.LoadCredentials(path)
-	if check(t, err); loaded.Text() != credentials.Text() || loaded.Secret("a") != credentials.Secret("a") || loaded.Secret("a") == loaded.Secret("b") {
+	if check(t, err); loaded.Text() != credentials.Text() || comm.Secret(loaded, "a") != comm.Secret(credentials, "a") || comm.Secret(loaded, "a") == comm.Secret(loaded, "b") {
 		t.Error("the secrets changed on their way through the file")
 	}
 	info, err := os.Stat(path)
@@ -74,9 +75,9 @@ func TestTheWebCertificateIsTrustedUnderAnyCopyOfTheAuthority(t *testing.T) {
 		_, err = leaf.Verify(x509.VerifyOptions{Roots: roots, DNSName: host})
 		return err
 	}
-	config, _ := credentials.WebTLS("node.example", "127.0.0.1", "", "nœud")
-	_, earlier := credentials.WebTLS()
-	_, foreign := comm.NewCredentials().WebTLS()
+	config, _ := credentials.WebTLS(inside.Key{}, "node.example", "127.0.0.1", "", "nœud")
+	_, earlier := credentials.WebTLS(inside.Key{})
+	_, foreign := comm.NewCredentials().WebTLS(inside.Key{})
 	check(t, verify(config, earlier, "node.example"))
 	check(t, verify(config, earlier, "127.0.0.1"))
 	if verify(config, earlier, "other.example") == nil || verify(config, foreign, "node.example") == nil {

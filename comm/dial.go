@@ -13,10 +13,13 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/internal/peers"
 )
 
 // DialOptions say which cluster to join.
+//
+// Internal: only proxtile has a use for it.
 type DialOptions struct {
 	// Servers is HOST:PORT[,…] of coordinators. With nats:// or tls:// in front, the addresses are
 	// those of a site's own NATS cluster. The login for that comes from the environment: NATS_CREDS,
@@ -31,7 +34,9 @@ type DialOptions struct {
 
 // Dial connects to one of the servers, and moves to another when that one fails. Given one server,
 // it learns of the others from it.
-func Dial(ctx context.Context, options DialOptions) (*Conn, error) {
+//
+// Internal: only proxtile can call it.
+func Dial(ctx context.Context, _ inside.Key, options DialOptions) (*Conn, error) {
 	if options.Credentials == nil {
 		return nil, fault.Input("a cluster admits no one without credentials: pass --creds a copy of the coordinator's cluster.creds")
 	}
@@ -40,7 +45,7 @@ func Dial(ctx context.Context, options DialOptions) (*Conn, error) {
 		return nil, err
 	}
 	log := orDiscard(options.Log)
-	login := []nats.Option{nats.Secure(options.Credentials.TLS()), nats.Token(options.Credentials.Secret("nats"))}
+	login := []nats.Option{nats.Secure(options.Credentials.TLS(inside.Key{})), nats.Token(options.Credentials.secret("nats"))}
 	if servers.site {
 		if login, err = siteLogin(servers.secure); err != nil {
 			return nil, err

@@ -15,10 +15,13 @@ import (
 
 	"github.com/proxtile/proxtile/internal/durable"
 	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/internal/peers"
 )
 
 // ServerOptions configure an embedded NATS server.
+//
+// Internal: only proxtile has a use for it.
 type ServerOptions struct {
 	Credentials *Credentials
 	// Listen is HOST:PORT, where port 0 picks a free one. Empty opens no port.
@@ -33,6 +36,8 @@ type ServerOptions struct {
 }
 
 // A Server is a NATS server inside this process. Every connection to its ports uses mutual TLS.
+//
+// Internal: only proxtile has a use for it.
 type Server struct {
 	server    *server.Server
 	options   ServerOptions
@@ -46,7 +51,9 @@ const (
 )
 
 // Start returns once the server accepts connections, which may be before it has found its peers.
-func Start(options ServerOptions) (*Server, error) {
+//
+// Internal: only proxtile can call it.
+func Start(_ inside.Key, options ServerOptions) (*Server, error) {
 	settings, err := options.settings()
 	if err != nil {
 		return nil, err
@@ -94,7 +101,7 @@ func (o ServerOptions) settings() (*server.Options, error) {
 	settings := &server.Options{
 		NoSigs:        true,
 		DontListen:    o.Listen == "",
-		Authorization: o.Credentials.Secret("nats"),
+		Authorization: o.Credentials.secret("nats"),
 		AuthTimeout:   handshakeSeconds,
 		PingInterval:  10 * time.Second,
 		MaxPingsOut:   3,
@@ -122,7 +129,7 @@ func (o ServerOptions) settings() (*server.Options, error) {
 	if settings.Port == 0 {
 		settings.Port = server.RANDOM_PORT
 	}
-	settings.TLSConfig, settings.TLSTimeout = o.Credentials.TLS(), handshakeSeconds
+	settings.TLSConfig, settings.TLSTimeout = o.Credentials.TLS(inside.Key{}), handshakeSeconds
 	if len(group.All) > 1 {
 		o.addRoutes(settings, group)
 	}
@@ -139,9 +146,9 @@ func (o ServerOptions) addRoutes(settings *server.Options, group peers.Group) {
 		Port:         group.Listen.Port + peers.RouteOffset,
 		Advertise:    group.Self.Plus(peers.RouteOffset).String(),
 		Username:     "route",
-		Password:     o.Credentials.Secret("route"),
+		Password:     o.Credentials.secret("route"),
 		AuthTimeout:  handshakeSeconds,
-		TLSConfig:    o.Credentials.TLS(),
+		TLSConfig:    o.Credentials.TLS(inside.Key{}),
 		TLSTimeout:   handshakeSeconds,
 		PoolSize:     1, // one account uses one connection however many there are
 		PingInterval: 2 * time.Second,
@@ -167,7 +174,7 @@ func (s *Server) Address() string {
 func (s *Server) Dial() (*Conn, error) {
 	credentials := s.options.Credentials
 	conn, err := nats.Connect("", append(connectionOptions(orDiscard(s.options.Log)),
-		nats.InProcessServer(s.server), nats.Token(credentials.Secret("nats")), nats.IgnoreDiscoveredServers(),
+		nats.InProcessServer(s.server), nats.Token(credentials.secret("nats")), nats.IgnoreDiscoveredServers(),
 		nats.Timeout(time.Minute), nats.PingInterval(time.Minute))...)
 	if err != nil {
 		return nil, fmt.Errorf("connecting to the NATS server in this process: %w", err)

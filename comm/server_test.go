@@ -18,6 +18,7 @@ import (
 
 	"github.com/proxtile/proxtile/comm"
 	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/internal/peers/peerstest"
 	"github.com/proxtile/proxtile/internal/wire"
 )
@@ -35,7 +36,7 @@ func check(t testing.TB, err error) {
 
 func start(t testing.TB, options comm.ServerOptions) *comm.Server {
 	t.Helper()
-	s, err := comm.Start(options)
+	s, err := comm.Start(inside.Key{}, options)
 	check(t, err)
 	t.Cleanup(s.Close)
 	return s
@@ -49,7 +50,7 @@ func join(t testing.TB, s *comm.Server, address string, credentials *comm.Creden
 	if address == "" {
 		conn, err = s.Dial()
 	} else {
-		conn, err = comm.Dial(t.Context(), comm.DialOptions{Servers: address, Credentials: credentials, Wait: true})
+		conn, err = comm.Dial(t.Context(), inside.Key{}, comm.DialOptions{Servers: address, Credentials: credentials, Wait: true})
 	}
 	check(t, err)
 	t.Cleanup(conn.Close)
@@ -90,7 +91,7 @@ func (l *lockedLog) logger() *slog.Logger {
 func (l *lockedLog) checkNoSecrets(t *testing.T, credentials *comm.Credentials) {
 	l.Lock()
 	defer l.Unlock()
-	for _, secret := range []string{credentials.Secret("nats"), credentials.Secret("route"), strings.Fields(credentials.Text())[2]} {
+	for _, secret := range []string{comm.Secret(credentials, "nats"), comm.Secret(credentials, "route"), strings.Fields(credentials.Text())[2]} {
 		if l.Len() == 0 || strings.Contains(l.String(), secret) {
 			t.Errorf("the log is empty or holds a secret:\n%s", l.String())
 		}
@@ -127,18 +128,18 @@ func TestAHaloLargerThanTheServersBacklogPasses(t *testing.T) {
 func TestOnlyMembersAreAdmitted(t *testing.T) {
 	credentials, log := comm.NewCredentials(), &lockedLog{}
 	s := start(t, comm.ServerOptions{Credentials: credentials, Listen: "127.0.0.1:0", Log: log.logger()})
-	_, err := comm.Dial(t.Context(), comm.DialOptions{Servers: s.Address(), Credentials: comm.NewCredentials(), Wait: true})
+	_, err := comm.Dial(t.Context(), inside.Key{}, comm.DialOptions{Servers: s.Address(), Credentials: comm.NewCredentials(), Wait: true})
 	if !errors.Is(err, fault.ErrInput) || !strings.Contains(err.Error(), "not those of the cluster") {
 		t.Errorf("another cluster's credentials gave %v", err)
 	}
-	token := nats.Token(credentials.Secret("nats"))
-	noCertificate, foreignCertificate := credentials.TLS(), credentials.TLS()
-	noCertificate.Certificates, foreignCertificate.Certificates = nil, comm.NewCredentials().TLS().Certificates
+	token := nats.Token(comm.Secret(credentials, "nats"))
+	noCertificate, foreignCertificate := credentials.TLS(inside.Key{}), credentials.TLS(inside.Key{})
+	noCertificate.Certificates, foreignCertificate.Certificates = nil, comm.NewCredentials().TLS(inside.Key{}).Certificates
 	for name, options := range map[string][]nats.Option{
 		"nothing":               nil,
 		"no certificate":        {token, nats.Secure(noCertificate)},
 		"a foreign certificate": {token, nats.Secure(foreignCertificate)},
-		"no token":              {nats.Secure(credentials.TLS())},
+		"no token":              {nats.Secure(credentials.TLS(inside.Key{}))},
 	} {
 		if conn, err := nats.Connect(s.Address(), options...); err == nil {
 			conn.Close()
@@ -151,7 +152,7 @@ func TestOnlyMembersAreAdmitted(t *testing.T) {
 func TestBadAddressesAreExplained(t *testing.T) {
 	credentials := comm.NewCredentials()
 	s := start(t, comm.ServerOptions{Credentials: credentials, Listen: "127.0.0.1:0"})
-	if _, err := comm.Start(comm.ServerOptions{Credentials: credentials, Listen: s.Address()}); !errors.Is(err, fault.ErrInput) {
+	if _, err := comm.Start(inside.Key{}, comm.ServerOptions{Credentials: credentials, Listen: s.Address()}); !errors.Is(err, fault.ErrInput) {
 		t.Errorf("a port in use gave %v", err)
 	}
 	address := s.Address()
@@ -163,7 +164,7 @@ func TestBadAddressesAreExplained(t *testing.T) {
 		"nats://me:hunter2@" + address: "NATS_PASSWORD",
 		address + ",nats://" + address: "one kind",
 	} {
-		_, err := comm.Dial(t.Context(), comm.DialOptions{Servers: servers, Credentials: credentials})
+		_, err := comm.Dial(t.Context(), inside.Key{}, comm.DialOptions{Servers: servers, Credentials: credentials})
 		if text := fmt.Sprint(err); !strings.Contains(text, want) || strings.Contains(text, "hunter2") {
 			t.Errorf("%q: got %v, want %q", servers, err, want)
 		}
@@ -189,7 +190,7 @@ func TestThreeServersRouteAndOutliveOne(t *testing.T) {
 func TestAConnectionCanLeaveAServerThatIsCutOff(t *testing.T) {
 	credentials := comm.NewCredentials()
 	a, b := start(t, comm.ServerOptions{Credentials: credentials, Listen: ":0"}), start(t, comm.ServerOptions{Credentials: credentials, Listen: ":0"})
-	conn, err := comm.Dial(t.Context(), comm.DialOptions{Servers: a.Address() + "," + b.Address(), Credentials: credentials, Wait: true})
+	conn, err := comm.Dial(t.Context(), inside.Key{}, comm.DialOptions{Servers: a.Address() + "," + b.Address(), Credentials: credentials, Wait: true})
 	check(t, err)
 	defer conn.Close()
 	node, err := wire.NewNode(conn, wire.Options{})
@@ -215,7 +216,7 @@ func TestASitesOwnServerCarriesSealedMessages(t *testing.T) {
 		t.Setenv("NATS_"+name, "")
 	}
 	for servers, want := range map[string]string{"nats://" + address: "refused the login", "tls://" + address: "offers no TLS", address: "not a proxtile coordinator"} {
-		if _, err := comm.Dial(t.Context(), comm.DialOptions{Servers: servers, Credentials: credentials}); !errors.Is(err, fault.ErrInput) || !strings.Contains(err.Error(), want) {
+		if _, err := comm.Dial(t.Context(), inside.Key{}, comm.DialOptions{Servers: servers, Credentials: credentials}); !errors.Is(err, fault.ErrInput) || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", servers, err, want)
 		}
 	}
@@ -223,7 +224,7 @@ func TestASitesOwnServerCarriesSealedMessages(t *testing.T) {
 	t.Setenv("NATS_PASSWORD", "word")
 	roundTrip(t, join(t, nil, "nats://"+address, credentials), join(t, nil, "nats://"+address, credentials), 300<<10)
 
-	member, err := comm.Dial(t.Context(), comm.DialOptions{Servers: "nats://" + address, Credentials: credentials})
+	member, err := comm.Dial(t.Context(), inside.Key{}, comm.DialOptions{Servers: "nats://" + address, Credentials: credentials})
 	check(t, err)
 	defer member.Close()
 	heard := make(chan string, 2)
@@ -247,7 +248,7 @@ func TestASitesOwnServerCarriesSealedMessages(t *testing.T) {
 
 func BenchmarkStart(b *testing.B) {
 	for b.Loop() {
-		s, err := comm.Start(comm.ServerOptions{Credentials: comm.NewCredentials()})
+		s, err := comm.Start(inside.Key{}, comm.ServerOptions{Credentials: comm.NewCredentials()})
 		check(b, err)
 		conn, err := s.Dial()
 		check(b, err)

@@ -12,6 +12,8 @@ import (
 	"net"
 	"strconv"
 	"time"
+
+	"github.com/proxtile/proxtile/internal/inside"
 )
 
 // memberName is in every member's certificate. Members check it in place of a host's name, so the
@@ -19,7 +21,9 @@ import (
 const memberName = "member.proxtile.invalid"
 
 // TLS returns a configuration, for either end of a connection, that accepts only the cluster's members.
-func (c *Credentials) TLS() *tls.Config {
+//
+// Internal: only proxtile can call it.
+func (c *Credentials) TLS(inside.Key) *tls.Config {
 	authority, key := c.authority()
 	trusted := x509.NewCertPool()
 	trusted.AddCert(authority)
@@ -40,7 +44,9 @@ func (c *Credentials) TLS() *tls.Config {
 
 // WebTLS returns the configuration of an HTTPS server with these host names or IP addresses, and in
 // PEM the certificate that its clients should trust. The server asks for no client certificate.
-func (c *Credentials) WebTLS(hosts ...string) (config *tls.Config, authorityPEM []byte) {
+//
+// Internal: only proxtile can call it.
+func (c *Credentials) WebTLS(_ inside.Key, hosts ...string) (config *tls.Config, authorityPEM []byte) {
 	authority, key := c.authority()
 	template := &x509.Certificate{
 		NotBefore: time.Now().AddDate(0, 0, -1), NotAfter: time.Now().AddDate(0, 0, 820), // Apple's limit is 825 days

@@ -20,6 +20,7 @@ import (
 	"github.com/proxtile/proxtile/coordinator/internal/ledger"
 	"github.com/proxtile/proxtile/internal/blob"
 	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/internal/peers"
 	"github.com/proxtile/proxtile/internal/transit"
 	"github.com/proxtile/proxtile/internal/web"
@@ -141,7 +142,7 @@ func (c *Coordinator) open(ctx context.Context, options Options) (config control
 	}
 	// The ledger goes first, as its lock keeps a second coordinator out of the folder.
 	config.Ledger, err = ledger.Open(ledger.Config{
-		Dir: filepath.Join(options.State, "ledger"), Listen: options.Listen, Peers: options.Peers, TLS: credentials.TLS(), Log: options.Log,
+		Dir: filepath.Join(options.State, "ledger"), Listen: options.Listen, Peers: options.Peers, TLS: credentials.TLS(inside.Key{}), Log: options.Log,
 	})
 	if err != nil {
 		return config, err
@@ -191,9 +192,9 @@ func (c *Coordinator) credentials(options Options) (*comm.Credentials, error) {
 func (c *Coordinator) connect(ctx context.Context, options Options, credentials *comm.Credentials) (*comm.Conn, error) {
 	if options.NATS != "" {
 		c.address = options.NATS
-		return comm.Dial(ctx, comm.DialOptions{Servers: options.NATS, Credentials: credentials, Wait: true, Log: options.Log})
+		return comm.Dial(ctx, inside.Key{}, comm.DialOptions{Servers: options.NATS, Credentials: credentials, Wait: true, Log: options.Log})
 	}
-	server, err := comm.Start(comm.ServerOptions{
+	server, err := comm.Start(inside.Key{}, comm.ServerOptions{
 		Credentials: credentials, Listen: options.Listen, Peers: options.Peers, Store: options.State, Log: options.Log,
 	})
 	if err != nil {

@@ -9,7 +9,9 @@ import (
 	"github.com/proxtile/proxtile/internal/parts"
 )
 
-// Serve coordinates a local run until ctx ends. Its argument is internal to proxtile; programs use Start.
+// Serve coordinates a local run until ctx ends.
+//
+// Internal: only proxtile can call it.
 func Serve(ctx context.Context, p parts.Coordinator) (err error) {
 	records := ledger.Memory()
 	if p.Ledger != "" {

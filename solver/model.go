@@ -2,6 +2,9 @@
 // works on scalars alone: it asks for passes over the image and gets sums back.
 //
 // The objective is F(x) = D(Hx + b; y) + Σ R(x) over Lower ≤ x ≤ Upper.
+//
+// A program restores images through the package proxtile. Here it can check the terms that its own
+// users type, and learn which method a model gets.
 package solver
 
 import (

@@ -7,6 +7,7 @@ import (
 
 	"github.com/fxamacker/cbor/v2"
 
+	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/internal/pass"
 )
 
@@ -26,6 +27,8 @@ const (
 )
 
 // Progress is the state of a run after an iteration.
+//
+// Internal: only proxtile has a use for it.
 type Progress struct {
 	Iteration       int
 	InnerIterations int     // dual steps so far
@@ -66,8 +69,9 @@ type state struct {
 	Batch   int     // the dual steps that the next prox is expected to need
 }
 
-// A Run is one minimisation under way. The coordinator and the workers drive it; programs restore
-// images through the package proxtile.
+// A Run is one minimisation under way. The coordinator and the workers drive it.
+//
+// Internal: only proxtile has a use for it.
 type Run struct {
 	model   Model
 	options Options
@@ -76,7 +80,9 @@ type Run struct {
 }
 
 // NewRun returns a run that has not yet started.
-func NewRun(model Model, options Options) (*Run, error) {
+//
+// Internal: only proxtile can call it.
+func NewRun(_ inside.Key, model Model, options Options) (*Run, error) {
 	options, err := options.Resolve(model)
 	if err != nil {
 		return nil, err

@@ -7,6 +7,7 @@ import (
 	"errors"
 
 	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/storage/internal/raster"
 )
 
@@ -20,9 +21,20 @@ type ticket struct {
 	Output    raster.Output
 }
 
+// Lasting returns options under which an unfinished output outlives this process, for AdoptWriter.
+// Otherwise the next output to the same folder clears it away.
+//
+// Internal: only proxtile can call it.
+func (o CreateOptions) Lasting(inside.Key) CreateOptions {
+	o.lasting = true
+	return o
+}
+
 // Share returns a ticket with which another process that sees the same files can call JoinWriter
 // or AdoptWriter. The ticket is nil when only one process can write this output.
-func (w *Writer) Share() ([]byte, error) {
+//
+// Internal: only proxtile can call it.
+func (w *Writer) Share(inside.Key) ([]byte, error) {
 	if !w.shared {
 		return nil, nil
 	}
@@ -35,7 +47,9 @@ func (w *Writer) Share() ([]byte, error) {
 
 // Leave closes a shared writer without finishing or removing the output, which another process
 // then adopts. Boxes that this writer stored itself may be lost.
-func (w *Writer) Leave() error {
+//
+// Internal: only proxtile can call it.
+func (w *Writer) Leave(inside.Key) error {
 	w.mutex.Lock()
 	defer w.mutex.Unlock()
 	if w.done {
@@ -46,15 +60,20 @@ func (w *Writer) Leave() error {
 }
 
 // JoinWriter returns a writer that adds boxes to a shared output. They must lie on the grid of
-// CreateOptions.Tile. Its Commit makes them durable, and its Abort removes nothing. It fails when
-// this process cannot see the output, or when allow, if set, refuses a path that it would write.
-func JoinWriter(ctx context.Context, shared []byte, allow func(path string) error) (*Writer, error) {
+// CreateOptions.Tile. Its Commit makes them durable and must come before the creator's, and its
+// Abort removes nothing. It fails when this process cannot see the output, or when allow, if set,
+// refuses a path that it would write.
+//
+// Internal: only proxtile can call it.
+func JoinWriter(ctx context.Context, _ inside.Key, shared []byte, allow func(path string) error) (*Writer, error) {
 	return rejoin(ctx, shared, allow, false)
 }
 
 // AdoptWriter is JoinWriter for the one process that commits or aborts the output in place of its
 // creator. See CreateOptions.Lasting.
-func AdoptWriter(ctx context.Context, shared []byte, allow func(path string) error) (*Writer, error) {
+//
+// Internal: only proxtile can call it.
+func AdoptWriter(ctx context.Context, _ inside.Key, shared []byte, allow func(path string) error) (*Writer, error) {
 	return rejoin(ctx, shared, allow, true)
 }
 

@@ -43,7 +43,7 @@ func stage(ctx context.Context, path string, folder bool, options CreateOptions)
 	parent := filepath.Dir(final)
 	leftover.Sweep(parent)
 	owner := leftover.Owner()
-	if options.Lasting {
+	if options.lasting {
 		owner = ".proxtile-job"
 	}
 	s.temporary = filepath.Join(parent, owner+"-"+rand.Text()[:8]+stagingSuffix)

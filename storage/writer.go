@@ -22,9 +22,8 @@ type CreateOptions struct {
 	Settings map[string]string
 	// Tile is the grid, along Z, Y and X, on which boxes will be written, if that is known.
 	Tile [3]int
-	// Lasting keeps an unfinished output after this process ends, for AdoptWriter. Otherwise the
-	// next output to the same folder clears it away.
-	Lasting bool
+
+	lasting bool
 }
 
 // A Writer is an image being written. It has a temporary name until Commit, so a file under the
@@ -101,8 +100,7 @@ func (w *Writer) Write(ctx context.Context, t, c int, box partition.Box, src []f
 // Clipped returns how many of the values given to this writer lay outside the range of its type.
 func (w *Writer) Clipped() int64 { return w.clipped.Load() }
 
-// Commit makes the output durable and gives it its name. A writer that joined only makes its own
-// boxes durable, and must commit before the one that created the output does.
+// Commit makes the output durable and gives it its name.
 func (w *Writer) Commit(ctx context.Context) error {
 	w.mutex.Lock()
 	defer w.mutex.Unlock()

@@ -16,6 +16,7 @@ import (
 	"github.com/proxtile/proxtile/internal/bucket"
 	"github.com/proxtile/proxtile/internal/fault"
 	"github.com/proxtile/proxtile/internal/host"
+	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/internal/parts"
 	"github.com/proxtile/proxtile/internal/transit"
 	"github.com/proxtile/proxtile/internal/web"
@@ -65,7 +66,7 @@ func Run(ctx context.Context, options Options) error {
 		}
 		defer server.Close()
 	}
-	conn, err := comm.Dial(ctx, comm.DialOptions{Servers: options.Server, Credentials: credentials, Wait: true, Log: options.Log})
+	conn, err := comm.Dial(ctx, inside.Key{}, comm.DialOptions{Servers: options.Server, Credentials: credentials, Wait: true, Log: options.Log})
 	if err != nil {
 		if ctx.Err() != nil {
 			return nil
@@ -96,7 +97,9 @@ func Run(ctx context.Context, options Options) error {
 // Kernels returns the instruction sets that this processor runs, best first.
 func Kernels() []string { return kernel.Available() }
 
-// Serve is Run on a connection that is already made. Its argument is internal to proxtile.
+// Serve is Run on a connection that is already made.
+//
+// Internal: only proxtile can call it.
 func Serve(ctx context.Context, p parts.Worker) error { return service.Run(ctx, p, localizeBatch) }
 
 func (o Options) parts() (parts.Worker, error) {

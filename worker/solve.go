@@ -1,9 +1,12 @@
 // Package worker holds tiles and runs passes over them, alone or as part of a cluster.
+//
+// [Run] makes a program one of a cluster's workers.
 package worker
 
 import (
 	"context"
 
+	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/partition"
 	"github.com/proxtile/proxtile/solver"
@@ -11,6 +14,8 @@ import (
 )
 
 // Plan checks a problem, fills in its defaults and its tile, and returns the memory that it needs.
+//
+// Internal: only proxtile can call it.
 func Plan(problem job.Problem) (job.Problem, job.Needs, error) {
 	problem, err := tiles.Plan(problem)
 	if err != nil {
@@ -21,11 +26,13 @@ func Plan(problem job.Problem) (job.Problem, job.Needs, error) {
 }
 
 // Solve solves a whole problem in memory, with the bits that any number of workers would give.
+//
+// Internal: only proxtile can call it.
 func Solve(ctx context.Context, problem job.Problem, source job.Source, local job.Local) (solution job.Solution, err error) {
 	if problem, err = tiles.Plan(problem); err != nil {
 		return solution, err
 	}
-	run, err := solver.NewRun(problem.Model, problem.Options)
+	run, err := solver.NewRun(inside.Key{}, problem.Model, problem.Options)
 	if err != nil {
 		return solution, err
 	}

@@ -17,6 +17,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/internal/naive"
 	"github.com/proxtile/proxtile/solver"
@@ -93,7 +94,7 @@ func (e experiment) solve(ctx context.Context, images, method string, c *curve) 
 }
 
 func solveQuadratic(ctx context.Context, q *quadratic, method string, c *curve) error {
-	run, err := solver.NewRun(naive.ModelOf("gaussian"), optionsOf(method, 1e-12, 3000))
+	run, err := solver.NewRun(inside.Key{}, naive.ModelOf("gaussian"), optionsOf(method, 1e-12, 3000))
 	record := c.recorder()
 	for progress := (solver.Progress{}); err == nil && progress.StopReason == ""; record(progress) {
 		progress, err = run.Step(ctx, q)

@@ -32,7 +32,7 @@ An existing file is never replaced, since that would lock its cluster out.`,
 			if tokenOf != "" {
 				credentials, err := comm.LoadCredentials(tokenOf)
 				if err == nil {
-					_, err = fmt.Fprintln(cmd.OutOrStdout(), credentials.Secret("http"))
+					_, err = fmt.Fprintln(cmd.OutOrStdout(), credentials.Token())
 				}
 				return err
 			}

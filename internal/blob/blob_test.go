@@ -18,6 +18,7 @@ import (
 	"github.com/proxtile/proxtile/comm"
 	"github.com/proxtile/proxtile/internal/bucket/buckettest"
 	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/internal/peers/peerstest"
 )
 
@@ -37,7 +38,7 @@ func noise(size int) []byte {
 }
 
 func startStream(t testing.TB, options comm.ServerOptions, replicas int) (store *Store, stop func()) {
-	server, err := comm.Start(options)
+	server, err := comm.Start(inside.Key{}, options)
 	check(t, err)
 	conn, err := server.Dial()
 	check(t, err)

@@ -9,6 +9,7 @@ import (
 	"github.com/proxtile/proxtile/comm"
 	"github.com/proxtile/proxtile/internal/blob"
 	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/internal/message"
 	"github.com/proxtile/proxtile/internal/transit"
@@ -41,9 +42,9 @@ func Connect(ctx context.Context, server, creds string) (*Cluster, error) {
 	}
 	patient, cancel := context.WithTimeout(ctx, startingUp)
 	defer cancel()
-	conn, err := comm.Dial(patient, comm.DialOptions{Servers: server, Credentials: credentials, Wait: true})
+	conn, err := comm.Dial(patient, inside.Key{}, comm.DialOptions{Servers: server, Credentials: credentials, Wait: true})
 	if err != nil && patient.Err() != nil && ctx.Err() == nil {
-		conn, err = comm.Dial(ctx, comm.DialOptions{Servers: server, Credentials: credentials}) // for the cause
+		conn, err = comm.Dial(ctx, inside.Key{}, comm.DialOptions{Servers: server, Credentials: credentials}) // for the cause
 	}
 	if err != nil {
 		return nil, err

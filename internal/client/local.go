@@ -11,6 +11,7 @@ import (
 	"github.com/proxtile/proxtile/internal/blob"
 	"github.com/proxtile/proxtile/internal/fault"
 	"github.com/proxtile/proxtile/internal/host"
+	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/internal/message"
 	"github.com/proxtile/proxtile/internal/parts"
@@ -122,7 +123,7 @@ func (l *local) start(ctx context.Context) (err error) {
 	if l.Workers > 0 {
 		options.Listen = "127.0.0.1:0"
 	}
-	if l.server, err = comm.Start(options); err != nil {
+	if l.server, err = comm.Start(inside.Key{}, options); err != nil {
 		return err
 	}
 	l.closers = append(l.closers, l.server.Close)
@@ -179,7 +180,7 @@ func (l *local) join(label string, uploads *blob.Store) (*Cluster, error) {
 	if err != nil {
 		return nil, err
 	}
-	member, err := join(conn, wire.Options{Label: label, Delay: l.Delay}, uploads)
+	member, err := join(conn, wire.Options{Label: label, Delay: l.delay}, uploads)
 	if err == nil {
 		l.closers = append(l.closers, member.Close)
 	}

@@ -29,9 +29,8 @@ type Options struct {
 	// State is the folder in which a local run keeps checkpoints.
 	State string
 	// HTTP is the address of a local run's web page; by default there is none.
-	HTTP string
-	// Delay holds back every message of a local run, to imitate a network.
-	Delay time.Duration
+	HTTP  string
+	delay time.Duration
 
 	// Kernels forces an instruction set; empty or "auto" takes the best that the workers share.
 	Kernels string
@@ -42,4 +41,11 @@ type Options struct {
 	// hear of. Both are called from one goroutine at a time, and may be nil.
 	Progress func(job.Status)
 	Notice   func(string)
+}
+
+// Delayed returns options under which every message of a local run is held back, to imitate a network.
+// It is no field, since users see Options as proxtile.RunOptions.
+func Delayed(o Options, by time.Duration) Options {
+	o.delay = by
+	return o
 }

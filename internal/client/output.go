@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/proxtile/proxtile/internal/blob"
+	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/internal/smlm"
 	"github.com/proxtile/proxtile/internal/transit"
@@ -34,7 +35,8 @@ func (o *output) create(ctx context.Context, lasting bool) (err error) {
 		return err
 	}
 	path, options := target.Path, target.Options
-	if options.Lasting = lasting; lasting {
+	if lasting {
+		options = options.Lasting(inside.Key{})
 		if path, err = transit.Resolve(path); err != nil {
 			return err
 		}

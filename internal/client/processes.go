@@ -19,6 +19,7 @@ import (
 	"github.com/proxtile/proxtile/comm"
 	"github.com/proxtile/proxtile/internal/blob"
 	"github.com/proxtile/proxtile/internal/host"
+	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/internal/message"
 	"github.com/proxtile/proxtile/internal/parts"
 	"github.com/proxtile/proxtile/internal/wire"
@@ -55,7 +56,7 @@ func (l *local) startProcesses(ctx context.Context) (err error) {
 	}
 	told := orders{
 		Server: l.server.Address(), Credentials: l.credentials.Text(), Store: l.store, Scratch: l.scratch.folder, Threads: l.Threads, Memory: l.Memory,
-		Delay: l.Delay,
+		Delay: l.delay,
 	}
 	if l.State != "" {
 		told.Grace = lastCheckpoint
@@ -193,7 +194,7 @@ func (o orders) follow(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	conn, err := comm.Dial(ctx, comm.DialOptions{Servers: o.Server, Credentials: credentials})
+	conn, err := comm.Dial(ctx, inside.Key{}, comm.DialOptions{Servers: o.Server, Credentials: credentials})
 	if err != nil {
 		return err
 	}

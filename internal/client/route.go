@@ -10,6 +10,7 @@ import (
 
 	"github.com/proxtile/proxtile/internal/bucket"
 	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/internal/message"
 	"github.com/proxtile/proxtile/internal/transit"
@@ -77,7 +78,7 @@ func (r *runner) localPlan() (transit.Plan, error) {
 	}
 	openInputs(&plan, func(string) bool { return true })
 	if direct && transit.OnOneGrid(r.spec) {
-		if plan.Ticket, err = r.output.writer.Share(); plan.Ticket != nil {
+		if plan.Ticket, err = r.output.writer.Share(inside.Key{}); plan.Ticket != nil {
 			plan.Output = transit.Files
 		}
 	}
@@ -102,14 +103,14 @@ func (r *runner) clusterPlan(ctx context.Context, cluster *Cluster) (transit.Pla
 	if err != nil || r.spec.Output.Path == "" || bucket.IsURL(path) || r.spec.Localize != nil || !transit.OnOneGrid(r.spec) || !reachable(path) {
 		return plan, nil
 	}
-	if ticket, err := r.output.writer.Share(); ticket == nil {
+	if ticket, err := r.output.writer.Share(inside.Key{}); ticket == nil {
 		return plan, err
 	}
 	if err := r.output.create(ctx, true); err != nil {
 		return plan, err
 	}
 	plan.Output, plan.Publish, plan.Replaces, plan.Paths = transit.Files, true, transit.Stamp(path), append(plan.Paths, path)
-	plan.Ticket, err = r.output.writer.Share()
+	plan.Ticket, err = r.output.writer.Share(inside.Key{})
 	return plan, err
 }
 

@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/proxtile/proxtile/internal/blob"
+	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/internal/message"
 	"github.com/proxtile/proxtile/internal/transit"
@@ -163,7 +164,7 @@ func (r *runner) submit(ctx context.Context, cluster *Cluster, id string, identi
 		if !errors.Is(err, message.ErrSubmitAgain) {
 			// After an interruption the job may have started, and then the output is its workers'.
 			if r.output.lasting && (err == nil || ctx.Err() != nil) {
-				err = errors.Join(err, r.output.writer.Leave())
+				err = errors.Join(err, r.output.writer.Leave(inside.Key{}))
 			}
 			return submitted, err
 		}

@@ -16,6 +16,7 @@ import (
 
 	"github.com/proxtile/proxtile/comm"
 	"github.com/proxtile/proxtile/internal/blob"
+	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/internal/message"
 	"github.com/proxtile/proxtile/internal/peers/peerstest"
@@ -83,7 +84,7 @@ func (c *cluster) workerArgs(servers []string) []string {
 func (c *cluster) connect() {
 	ctx, cancel := context.WithTimeout(c.t.Context(), patience)
 	defer cancel()
-	conn, err := comm.Dial(ctx, comm.DialOptions{Servers: strings.Join(c.addresses, ","), Credentials: c.credentials, Wait: true})
+	conn, err := comm.Dial(ctx, inside.Key{}, comm.DialOptions{Servers: strings.Join(c.addresses, ","), Credentials: c.credentials, Wait: true})
 	check(c.t, err)
 	c.t.Cleanup(conn.Close)
 	c.node, err = wire.NewNode(conn, wire.Options{Label: "test"})

@@ -12,6 +12,7 @@ import (
 
 	"github.com/proxtile/proxtile/comm"
 	"github.com/proxtile/proxtile/internal/blob"
+	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/internal/peers/peerstest"
 )
 
@@ -73,7 +74,7 @@ func testFullJetStream(t *testing.T) {
 	credentials, folder := comm.NewCredentials(), t.TempDir()
 	fill := mountDisk(t, folder)
 	var log lockedBuffer
-	server, err := comm.Start(comm.ServerOptions{Credentials: credentials, Store: folder, Log: slog.New(slog.NewTextHandler(&log, nil))})
+	server, err := comm.Start(inside.Key{}, comm.ServerOptions{Credentials: credentials, Store: folder, Log: slog.New(slog.NewTextHandler(&log, nil))})
 	check(t, err)
 	defer server.Close()
 	conn, err := server.Dial()

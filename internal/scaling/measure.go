@@ -36,7 +36,8 @@ func (b *bench) measure(ctx context.Context, run *Run, kernels string) (string, 
 	spec.Output = job.Output{Path: filepath.Join(b.folder, "result.npy"), Info: image.Info, Options: storage.CreateOptions{Overwrite: true}}
 	options := client.Options{Server: b.Server, Creds: b.Creds, Kernels: kernels}
 	if b.cluster == nil {
-		options.Workers, options.Threads, options.Delay = run.Workers, b.Threads, time.Duration(math.Round(run.Delay*1e9))
+		options.Workers, options.Threads = run.Workers, b.Threads
+		options = client.Delayed(options, time.Duration(math.Round(run.Delay*1e9)))
 	} else {
 		options.CheckpointEvery = 24 * time.Hour
 	}

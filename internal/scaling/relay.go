@@ -7,6 +7,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/proxtile/proxtile/comm"
+	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/internal/wire"
 )
 
@@ -15,14 +16,14 @@ import (
 func relayRate(ctx context.Context) (float64, error) {
 	const size, count, inFlight = 128 << 10, 512, 32
 	credentials := comm.NewCredentials()
-	server, err := comm.Start(comm.ServerOptions{Credentials: credentials, Listen: "127.0.0.1:0"})
+	server, err := comm.Start(inside.Key{}, comm.ServerOptions{Credentials: credentials, Listen: "127.0.0.1:0"})
 	if err != nil {
 		return 0, err
 	}
 	defer server.Close()
 	var nodes [2]*wire.Node
 	for rank := range nodes {
-		conn, err := comm.Dial(ctx, comm.DialOptions{Servers: server.Address(), Credentials: credentials})
+		conn, err := comm.Dial(ctx, inside.Key{}, comm.DialOptions{Servers: server.Address(), Credentials: credentials})
 		if err != nil {
 			return 0, err
 		}

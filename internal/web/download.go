@@ -86,7 +86,7 @@ func (s *Server) assemble(ctx context.Context, plan *transit.Plan, folders []str
 		return table.Commit()
 	}
 	options := spec.Output.Options
-	if options.Lasting = false; transit.OnOneGrid(spec) {
+	if transit.OnOneGrid(spec) {
 		options.Tile = spec.Channels[0].Problem.Tile
 	}
 	writer, err := storage.Create(ctx, target, spec.Output.Info, options)

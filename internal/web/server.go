@@ -17,6 +17,7 @@ import (
 	"github.com/proxtile/proxtile/internal/blob"
 	"github.com/proxtile/proxtile/internal/durable"
 	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/internal/parts"
 	"github.com/proxtile/proxtile/internal/peers"
 	"github.com/proxtile/proxtile/internal/wire"
@@ -65,12 +66,12 @@ func Start(address string, credentials *comm.Credentials, config Config) (*Serve
 	if hostname, _ := os.Hostname(); net.ParseIP(at.Host).IsUnspecified() && hostname != "" { // without one, the address still serves
 		at.Host = hostname
 	}
-	secure, authority := credentials.WebTLS(at.Host, "localhost", "127.0.0.1")
+	secure, authority := credentials.WebTLS(inside.Key{}, at.Host, "localhost", "127.0.0.1")
 	if !local {
 		scheme, listener = "https", tls.NewListener(listener, secure)
 	}
 	s := &Server{
-		URL: scheme + "://" + at.String(), config: config, token: credentials.Secret("http"), authority: authority,
+		URL: scheme + "://" + at.String(), config: config, token: credentials.Token(), authority: authority,
 		done: make(chan struct{}), previews: make(chan struct{}, 4), downloads: make(chan struct{}, 1),
 	}
 	s.server = &http.Server{

@@ -14,6 +14,7 @@ import (
 
 	"github.com/proxtile/proxtile/comm"
 	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/internal/peers"
 	"github.com/proxtile/proxtile/internal/peers/peerstest"
 )
@@ -109,7 +110,7 @@ func TestAFolderThatDoesNotFitIsRefused(t *testing.T) {
 	refused(config, "another proxtile")
 	check(t, l.Close())
 	addresses := peerstest.Free(t, 3)
-	refused(Config{Dir: config.Dir, Listen: addresses[0], Peers: addresses, TLS: comm.NewCredentials().TLS()}, "without peers")
+	refused(Config{Dir: config.Dir, Listen: addresses[0], Peers: addresses, TLS: comm.NewCredentials().TLS(inside.Key{})}, "without peers")
 
 	l = open(t, config)
 	lead(t, []*Ledger{l})
@@ -134,7 +135,7 @@ func TestThreeOutliveTheirLeaderAndOneAloneCannotWrite(t *testing.T) {
 	t.Parallel()
 	credentials, addresses, root := comm.NewCredentials(), peerstest.Free(t, 3), t.TempDir()
 	start := func(i int) *Ledger {
-		return open(t, Config{Dir: filepath.Join(root, fmt.Sprint(i)), Listen: addresses[i], Peers: addresses, TLS: credentials.TLS()})
+		return open(t, Config{Dir: filepath.Join(root, fmt.Sprint(i)), Listen: addresses[i], Peers: addresses, TLS: credentials.TLS(inside.Key{})})
 	}
 	ledgers := []*Ledger{start(0), start(1), start(2)}
 	first, term := lead(t, ledgers, Put("a", []byte("1")))
@@ -154,9 +155,9 @@ func TestThreeOutliveTheirLeaderAndOneAloneCannotWrite(t *testing.T) {
 
 	address, err := peers.Parse(addresses[first])
 	check(t, err)
-	stranger := credentials.TLS()
-	stranger.Certificates = comm.NewCredentials().TLS().Certificates
-	newer := credentials.TLS()
+	stranger := credentials.TLS(inside.Key{})
+	stranger.Certificates = comm.NewCredentials().TLS(inside.Key{}).Certificates
+	newer := credentials.TLS(inside.Key{})
 	newer.NextProtos = []string{"proxtile-raft/2"}
 	for _, config := range []*tls.Config{stranger, newer} {
 		conn, err := tls.Dial("tcp", address.Plus(peers.RaftOffset).String(), config)

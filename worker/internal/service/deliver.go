@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/internal/message"
 	"github.com/proxtile/proxtile/internal/transit"
@@ -32,7 +33,7 @@ func (s *service) deliver(ctx context.Context, saving message.Saving) (message.D
 		case plan.Output == transit.Calls && s.Own != nil:
 			return delivered, session.write(ctx, s.Own.Output.Writer)
 		}
-		writer, err := storage.JoinWriter(ctx, plan.Ticket, s.allow)
+		writer, err := storage.JoinWriter(ctx, inside.Key{}, plan.Ticket, s.allow)
 		if err != nil {
 			return delivered, err
 		}
@@ -94,7 +95,7 @@ func (s *service) publish(ctx context.Context, publishing message.Publishing) (m
 	if err != nil {
 		return message.None{}, err
 	}
-	writer, err := storage.AdoptWriter(ctx, plan.Ticket, s.allow)
+	writer, err := storage.AdoptWriter(ctx, inside.Key{}, plan.Ticket, s.allow)
 	switch output := plan.Spec.Output.Path; {
 	case err == nil && publishing.Discard:
 		err = writer.Abort()

@@ -11,6 +11,7 @@ import (
 
 	"github.com/proxtile/proxtile/internal/fault"
 	"github.com/proxtile/proxtile/internal/host"
+	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/internal/message"
 	"github.com/proxtile/proxtile/internal/wire"
@@ -74,7 +75,7 @@ func (s *service) openTiles(ctx context.Context, session *session) (opened messa
 	if len(session.Workers) > 1 {
 		t.link, err = s.Node.Link(uint64(session.Epoch), session.Workers)
 		config.Link = t.link
-	} else if t.run, err = solver.NewRun(channel.Problem.Model, channel.Problem.Options); err == nil && session.From != nil {
+	} else if t.run, err = solver.NewRun(inside.Key{}, channel.Problem.Model, channel.Problem.Options); err == nil && session.From != nil {
 		err = t.run.UnmarshalBinary(session.From.State)
 	}
 	if err != nil {

@@ -6,6 +6,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/internal/pass"
 	"github.com/proxtile/proxtile/partition"
@@ -32,7 +33,7 @@ func count(conditions ...bool) (n int) {
 }
 
 func footprintOf(problem job.Problem) (footprint, error) {
-	run, err := solver.NewRun(problem.Model, problem.Options)
+	run, err := solver.NewRun(inside.Key{}, problem.Model, problem.Options)
 	if err != nil {
 		return footprint{}, err
 	}

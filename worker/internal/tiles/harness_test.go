@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/internal/naive"
 	"github.com/proxtile/proxtile/internal/pass"
@@ -102,7 +103,7 @@ func (m *team) do(command pass.Command) *pass.Reply {
 }
 
 func (m *team) newRun() *solver.Run {
-	run, err := solver.NewRun(m.problem.Model, m.problem.Options)
+	run, err := solver.NewRun(inside.Key{}, m.problem.Model, m.problem.Options)
 	must(m.t, err)
 	return run
 }
