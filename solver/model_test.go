@@ -9,6 +9,7 @@ import (
 	"github.com/fxamacker/cbor/v2"
 
 	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/inside"
 )
 
 func refused(t *testing.T, err error, want string) {
@@ -69,7 +70,7 @@ func TestAutoKeepsTheChoicesThatWereMade(t *testing.T) {
 }
 
 func TestANewerStateIsRefusedByItsVersion(t *testing.T) {
-	run, err := NewRun(Model{Noise: Term{Name: "gaussian"}}, Options{})
+	run, err := NewRun(inside.Key{}, Model{Noise: Term{Name: "gaussian"}}, Options{})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -21,6 +21,7 @@ import (
 	"github.com/proxtile/proxtile/coordinator"
 	"github.com/proxtile/proxtile/internal/blob"
 	"github.com/proxtile/proxtile/internal/client"
+	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/internal/message"
 	"github.com/proxtile/proxtile/internal/optics"
@@ -52,7 +53,7 @@ func distantWorker(server, creds string) {
 		stop()
 	}()
 	credentials := must(comm.LoadCredentials(creds))
-	conn := must(comm.Dial(ctx, comm.DialOptions{Servers: server, Credentials: credentials, Wait: true}))
+	conn := must(comm.Dial(ctx, inside.Key{}, comm.DialOptions{Servers: server, Credentials: credentials, Wait: true}))
 	_ = worker.Serve(ctx, parts.Worker{
 		Node: must(wire.NewNode(conn, wire.Options{Delay: 40 * time.Millisecond})), Uploads: blob.JetStream(conn.NATS(), credentials.Cluster(), 0),
 		Threads: 1, Memory: 1 << 30, Scratch: os.TempDir(), Grace: 20 * time.Second,
