@@ -10,7 +10,6 @@ import (
 
 	"github.com/proxtile/proxtile/internal/fault"
 	"github.com/proxtile/proxtile/internal/inside"
-	"github.com/proxtile/proxtile/internal/report"
 	"github.com/proxtile/proxtile/storage"
 )
 
