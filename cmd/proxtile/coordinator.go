@@ -44,7 +44,7 @@ ports 100 and 200 above --listen.`,
 			if link := running.Link(); link != "" {
 				if !term.IsTerminal(int(os.Stdout.Fd())) {
 					link, _, _ = strings.Cut(link, "?")
-					link += " with the token in " + filepath.Join(options.State, "http.token")
+					link += "?token=TOKEN with the token in " + filepath.Join(options.State, "http.token")
 				}
 				fmt.Fprintln(command.OutOrStdout(), "open", link)
 			}

@@ -40,7 +40,8 @@ function setChildren(parent, fresh) {
 const setText = (target, text) => setChildren(target, text ? [document.createTextNode(text)] : []);
 const whole = (number) => number.toLocaleString("en");
 const count = (number, noun, plural = `${noun}s`) => `${whole(number)} ${number === 1 ? noun : plural}`;
-const sentence = (text) => text[0].toUpperCase() + text.slice(1) + (text.endsWith(".") ? "" : ".");
+// A text that begins with a file's name or the program's keeps its first letter.
+const sentence = (text) => text.replace(/^(?!proxtile)[a-z](?=[a-z]*( |$))/, (first) => first.toUpperCase()) + (text.endsWith(".") ? "" : ".");
 const clock = (time) => new Date(time).toLocaleTimeString("en-GB");
 
 function digits(value, precision) {

@@ -7,7 +7,7 @@ function showJob(detail, layout, workers) {
   setText(byId("state"), status.state);
   byId("state").className = `state ${status.state}`;
   const size = layout?.shape?.filter((length, axis) => length > 1 || axis > 2).join(" × ");
-  setText(byId("about"), [size, report.method, status.kernels, `job ${status.id}`, status.waiting].filter(Boolean).join(" · "));
+  setText(byId("about"), [size, report.method, status.kernels, `job\u00a0${status.id}`, status.waiting].filter(Boolean).join(" · "));
   byId("cancel").hidden = ended(status);
   byId("download").hidden = !(done && layout?.download);
   byId("download").href = jobPath(status.id, `/result?token=${encodeURIComponent(token)}`);

@@ -23,13 +23,13 @@ function drawMaps({ status, work = [] }, layout, workers) {
   setText(byId("tiles-note"), text);
 
   const shown = work.length > 0 ? work.slice(0, mostMaps) : [{ problem: null }];
-  const figures = layout?.shape ? shown.map((attempt) => mapFigure(layout, attempt, ids)) : [];
+  const figures = layout?.shape ? shown.map((attempt) => mapFigure(layout, attempt, ids, status.state === "done")) : [];
   byId("maps").replaceChildren(...figures.map(({ figure }) => figure));
   for (const { paint } of figures) paint();
 }
 
 // mapFigure shows the layer of tiles that holds the viewer's plane. It can be painted once it has a size.
-function mapFigure(layout, attempt, ids) {
+function mapFigure(layout, attempt, ids, done) {
   const place = attempt.problem === null ? { channel: viewer.place().c } : placeOf(layout, attempt.problem);
   const [times, channels, planes, imageHeight, imageWidth] = layout.shape;
   const [layers, rows, columns] = layout.channels[place.channel].tiles;
@@ -45,7 +45,7 @@ function mapFigure(layout, attempt, ids) {
   const paint = () => {
     const width = canvas.clientWidth, height = width / aspect, context = sharpen(canvas, width, height);
     const across = width / columns, down = height / rows, edge = Math.min(across, down), gap = Math.min(edge / 8, 3);
-    const vacant = getComputedStyle(canvas).getPropertyValue("--rule");
+    const vacant = done ? "#2f9e6355" : getComputedStyle(canvas).getPropertyValue("--rule");
     Object.assign(context, { font: "12px system-ui", textAlign: "center", textBaseline: "middle" });
     for (let tile = 0; tile < rows * columns; tile++) {
       const index = ids.indexOf(attempt.workers?.[attempt.tile_owners[layer * rows * columns + tile]]);

@@ -1,5 +1,7 @@
 // The convergence plot, on a logarithmic axis.
 
+let curveChosen = false;
+
 function shape(tag, attributes, text = "") {
   const made = document.createElementNS(byId("plot").namespaceURI, tag);
   for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
@@ -26,6 +28,8 @@ const powerOfTen = (exponent) => "10" + [...String(exponent)].map((digit) => "‚Å
 
 function drawPlot({ status, report }) {
   const plot = byId("plot"), { width, height } = plot.getBoundingClientRect();
+  // While F still falls, its excess over the lowest so far would always seem about to vanish.
+  if (!curveChosen) byId("curve").value = status.state === "done" ? "excess" : "change";
   const points = curveOf(report.history ?? [], byId("curve").value);
   plot.ariaLabel = `${byId("curve").selectedOptions[0].text}, by iteration`;
   if (points.length < 2) {

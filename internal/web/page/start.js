@@ -12,7 +12,10 @@ function start() {
   document.addEventListener("visibilitychange", () => wake());
   const replot = () => shown?.detail && drawPlot(shown.detail);
   addEventListener("resize", replot);
-  byId("curve").addEventListener("input", replot);
+  byId("curve").addEventListener("input", () => {
+    curveChosen = true;
+    replot();
+  });
   byId("cancel").addEventListener("click", () => byId("confirm").showModal());
   byId("keep").addEventListener("click", () => byId("confirm").close());
   byId("really").addEventListener("click", () => {
@@ -24,7 +27,7 @@ function start() {
 
 function complain(error) {
   byId("trouble").hidden = !error;
-  if (error) setText(byId("trouble"), sentence(error.message).replace(/^Proxtile/, "proxtile"));
+  if (error) setText(byId("trouble"), sentence(error.message));
 }
 
 async function poll() {
