@@ -36,6 +36,7 @@ def test_score_matches_as_scipy_does(proxtile, tables):
         cost[cost > 50**2] = 1e9
         paired = cost[optimize.linear_sum_assignment(cost)]
         squares.extend(paired[paired < 1e9])
-    score = json.loads(proxtile.run("score", *tables, "--radius", 50, "--json").stdout)["radii"][0]
+    printed = proxtile.run("score", *tables, "--radius", 50, "--json").stdout
+    score = json.loads(printed)["radii"][0]
     assert score["matched"] == len(squares) > 0.7 * len(truth)
     assert score["rms_nm"] == pytest.approx(np.sqrt(np.mean(squares)), rel=1e-4)

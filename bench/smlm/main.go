@@ -19,9 +19,6 @@ import (
 	"github.com/proxtile/proxtile/storage"
 )
 
-// The weights that CEL0 may choose from, largest first. The search ends once its score falls.
-var etas = []float64{0.1, 0.03, 0.01, 0.003, 0.001}
-
 type trial struct {
 	structure             string
 	density, sigma, light float64
@@ -30,7 +27,7 @@ type trial struct {
 
 var (
 	crowds = []trial{
-		{blink.Uniform, 0.1, 120, 2000, 96}, {blink.Uniform, 1, 120, 2000, 24}, {blink.Uniform, 3, 120, 2000, 24},
+		{blink.Uniform, 0.1, 120, 2000, 32}, {blink.Uniform, 1, 120, 2000, 24}, {blink.Uniform, 3, 120, 2000, 24},
 		{blink.Uniform, 6, 120, 2000, 24}, {blink.Uniform, 3, 80, 2000, 24}, {blink.Uniform, 3, 160, 2000, 24},
 		{blink.Uniform, 6, 160, 2000, 24}, {blink.Uniform, 2, 120, 500, 24}, {blink.Tubules, 3, 120, 2000, 24},
 	}
@@ -49,9 +46,9 @@ func (t trial) String() string {
 }
 
 func main() {
-	side := flag.Int("side", 48, "of a frame, in pixels")
+	side := flag.Int("side", 40, "of a frame, in pixels")
 	seed := flag.Uint64("seed", 101, "of the first stack")
-	compared := flag.Int("compare", 8, "both methods are scored on this many frames, or on all where that gives under 300 molecules")
+	compared := flag.Int("compare", 8, "both methods are scored on this many frames, or on all where that gives under 100 molecules")
 	flag.Parse()
 	folder, err := os.MkdirTemp("", "proxtile-smlm")
 	if err == nil {
@@ -101,24 +98,27 @@ func (b *bench) compare(ctx context.Context, t trial) error {
 		return err
 	}
 	frames := min(b.compared, t.frames)
-	if len(b.truth[0])*frames < 300 {
+	if len(b.truth[0])*frames < 100 {
 		frames = t.frames
 	}
 	ours, err := b.localize(ctx, proxtile.LocalizeOptions{}, frames)
 	if err != nil {
 		return err
 	}
+	// The weight moves from its start by factors of 3, both ways, until both scores fall.
 	var near, far float64
-	for _, eta := range etas {
-		options := proxtile.LocalizeOptions{FWHM: t.sigma * smlm.FWHMPerSigma, Method: smlm.MethodCEL0, Eta: eta, RemoveBackground: true, Frames: [2]int{1, frames}}
-		a, err := b.localize(ctx, options, frames)
-		if err != nil {
-			return err
+	for _, walk := range [][2]float64{{0.03, 1.0 / 3}, {0.09, 3}} {
+		for eta := walk[0]; eta > 1e-4 && eta < 10; eta *= walk[1] {
+			options := proxtile.LocalizeOptions{FWHM: t.sigma * smlm.FWHMPerSigma, Method: smlm.MethodCEL0, Eta: eta, RemoveBackground: true, Frames: [2]int{1, frames}}
+			a, err := b.localize(ctx, options, frames)
+			if err != nil {
+				return err
+			}
+			if a.Jaccard50 < near && a.Jaccard100 < far {
+				break
+			}
+			near, far = max(near, a.Jaccard50), max(far, a.Jaccard100)
 		}
-		if a.Jaccard50 < near && a.Jaccard100 < far {
-			break
-		}
-		near, far = max(near, a.Jaccard50), max(far, a.Jaccard100)
 	}
 	fmt.Printf("%v %.2f | %.2f | %.2f | %.2f |\n", t, ours.Jaccard50, near, ours.Jaccard100, far)
 	return nil

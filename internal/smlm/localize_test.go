@@ -103,8 +103,8 @@ func TestBackgroundYieldsNoMolecules(t *testing.T) {
 		stack.Density, stack.Haze, stack.Background = 0, 1, background
 		pixels, _ := stack.All()
 		for _, sigma := range []float64{0, stack.Sigma} {
-			if found := localize(t, stack, pixels, sigma, smlm.Known{}).found; len(found) > 1 {
-				t.Errorf("%d molecules in a background of %g, with sigma %g", len(found), background, sigma)
+			if o := localize(t, stack, pixels, sigma, smlm.Known{}); len(o.found) > 1 || o.settings.Sigma > 2 {
+				t.Errorf("%d molecules of sigma %.1f in a background of %g, with sigma %g", len(o.found), o.settings.Sigma, background, sigma)
 			}
 		}
 	}
@@ -191,21 +191,26 @@ func TestBadPixelsAreLeftOut(t *testing.T) {
 	within(t, "Jaccard with spikes", stack.Assess(o.found, truth).Jaccard50, 0.95, 1)
 }
 
+// Light that stays is not background when it has the shape of a spot.
 func TestABeadStaysOne(t *testing.T) {
-	stack := sparseStack()
-	pixels, _ := stack.All()
-	random := rand.New(rand.NewPCG(3, 4))
-	for i := range pixels {
-		light := 1e5 * fit.Integral(float64(i%stack.Width)+0.5-20.3, 1.2) * fit.Integral(float64(i/stack.Width%stack.Height)+0.5-11.8, 1.2)
-		pixels[i] += stack.Gain * (light + math.Sqrt(light)*random.NormFloat64())
-	}
-	bright := 0
-	for _, m := range localize(t, stack, pixels, stack.Sigma, smlm.Known{}).found {
-		if math.Hypot(m.X-2030, m.Y-1180) < 100 {
-			bright++
+	for _, photons := range []float64{2000, 1e5} {
+		stack := sparseStack()
+		stack.Frames = 16
+		pixels, _ := stack.All()
+		random := rand.New(rand.NewPCG(3, 4))
+		for i := range pixels {
+			light := photons * fit.Integral(float64(i%stack.Width)+0.5-20.3, 1.2) * fit.Integral(float64(i/stack.Width%stack.Height)+0.5-11.8, 1.2)
+			pixels[i] += stack.Gain * (light + math.Sqrt(light)*random.NormFloat64())
 		}
+		var rows, light float64
+		for _, m := range localize(t, stack, pixels, stack.Sigma, smlm.Known{Gain: stack.Gain}).found {
+			if math.Hypot(m.X-2030, m.Y-1180) < 100 {
+				rows, light = rows+1, light+m.Photons
+			}
+		}
+		within(t, "rows for the bead in a frame", rows/float64(stack.Frames), 1, 1.15)
+		within(t, "its brightness", light/photons/float64(stack.Frames), 0.93, 1.07)
 	}
-	within(t, "rows for the bead in a frame", float64(bright)/float64(stack.Frames), 1, 1.15)
 }
 
 func TestOneSmallFrame(t *testing.T) {

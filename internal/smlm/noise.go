@@ -83,7 +83,7 @@ func (l noiseLine) showsGain() bool {
 	return l.slope > 5*l.slopeError && l.at(l.bright) > 1.1*l.variance
 }
 
-// camera combines the line with what the user knows. The notice is empty when all is in order.
+// camera combines the line with what the user knows. The warning is empty when all is in order.
 func (l noiseLine) camera(known Known) (camera Camera, warning string) {
 	camera = Camera{Gain: known.Gain, Offset: known.Offset, Saturation: known.Saturation, Slope: l.slope}
 	switch measured := l.showsGain(); {

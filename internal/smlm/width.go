@@ -11,6 +11,12 @@ import (
 // frames. Molecules blink independently, so that is the PSF's own however they crowd, and noise
 // reaches only the lag 0. It returns 0 when the frames show no spots.
 func measureWidth(scenes []*scene) float64 {
+	// The small errors of a background are correlated too, but they make no clear peaks.
+	var search fit.Search
+	hasPeak := func(frame *fit.Frame) bool { return len(search.Peaks(frame, 6)) > 0 }
+	if !slices.ContainsFunc(scenes, func(s *scene) bool { return slices.ContainsFunc(s.frames, hasPeak) }) {
+		return 0
+	}
 	for _, changing := range []bool{true, false} {
 		correlation, count := autocorrelation(scenes, changing)
 		if !(correlation[1] > 8*correlation[0]/math.Sqrt(count)) {

@@ -54,7 +54,7 @@ func (s *Search) Sweep(f *Frame) (changes int) {
 	return changes
 }
 
-// gather opens the group nearest to a position, with its members in s.best,
+// gather opens the group nearest to a position, with its members in s.best.
 func (s *Search) gather(x, y float64, most int) {
 	f := s.frame
 	s.neighbours = f.near(s.neighbours[:0], x, y, groupReach*f.spot.sigma)
