@@ -169,7 +169,8 @@ func (c *Coordinator) open(ctx context.Context, options Options) (config control
 		}
 		c.link, c.closers = server.Link(), append(c.closers, server.Close)
 		if err := server.SaveAccess(options.State); err != nil {
-			return config, err
+			// On a full disk the coordinator must still start, or no job could be removed to make room.
+			options.Log.Warn("cannot write http.token and http-ca.pem", "error", err)
 		}
 		options.Log.Info("serving HTTP", "url", server.URL)
 	}

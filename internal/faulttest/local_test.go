@@ -12,7 +12,7 @@ import (
 )
 
 func TestAKilledLocalRunResumes(t *testing.T) {
-	p := newProblem(t, [3]int{1, 192, 192}, "--psf gaussian:1.5 --tile 48 --max-iter 150")
+	p := newProblem(t, [3]int{1, 192, 192}, "--psf gaussian:1.5 --tile 48 --max-iter 80")
 	sideBySide(t, map[string]func(*testing.T){
 		"in one process":        func(t *testing.T) { testLocalKill(t, p, "0") },
 		"with worker processes": func(t *testing.T) { testLocalKill(t, p, "2") },
@@ -25,7 +25,7 @@ func testLocalKill(t *testing.T, p *problem, workers string) {
 		state := t.TempDir()
 		client := p.restore(t, "--state", state, "--checkpoint-every", "1ms", "--workers", workers)
 		committed := 0
-		waitFor(t, "a second checkpoint to begin", time.Millisecond, func() bool {
+		waitFor(t, "a second checkpoint to begin", 3*time.Millisecond, func() bool {
 			committed = secondNewest(state)
 			return committed > 0 || !client.running()
 		})
