@@ -4,7 +4,7 @@ package solver
 //
 // A prox in this metric is a prox in the metric τI of a point shifted by a·s + b·w, where
 // a = sᵀd/sᵀs and b = −wᵀd/wᵀw (S. Becker and J. Fadili, 2012). Broyden's method finds the two
-// numbers, and what is left of their error joins the duality gap.
+// numbers, until the duality gap that their error causes is small beside h.
 
 import (
 	"math"
@@ -28,7 +28,7 @@ func (s *session) bfgsProx(sums *pass.Reply, allowed gapTest) (best proxPoint, e
 	inverse := [2][2]float64{{1, 0}, {0, 1}}
 	for round := 0; ; round++ {
 		prox := pass.Prox{Alpha: 1 / τ, Inertia: shift[0] / sNorm, Secant: shift[1] / wNorm}
-		p, _, err := s.prox(nil, prox, func(p proxPoint) float64 { return allowed(inBFGS(p, τ, ss, ww)) })
+		p, _, err := s.prox(nil, prox, allowed)
 		if err != nil {
 			return best, err
 		}

@@ -28,7 +28,8 @@ type proxPoint struct {
 func newProxPoint(reply *pass.Reply, prox pass.Prox) proxPoint {
 	p := proxPoint{Reply: reply, gap: reply.Get(pass.Gap), slope: reply.Get(pass.Slope),
 		distance: reply.Get(pass.Distance), length: reply.Get(pass.Length)}
-	p.h = p.slope + reply.Get(pass.ProxChange) + (p.distance/2-prox.Inertia*reply.Get(pass.AlongStep))/prox.Alpha
+	shifted := prox.Inertia*reply.Get(pass.AlongStep) + prox.Secant*reply.Get(pass.AlongSecant)
+	p.h = p.slope + reply.Get(pass.ProxChange) + (p.distance/2-shifted)/prox.Alpha
 	return p
 }
 
