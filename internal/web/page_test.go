@@ -58,6 +58,12 @@ func TestThePageFollowsAJobThroughTheLossOfAWorker(t *testing.T) {
 		t.Error("the download differs from the output of a run that no one watched")
 	}
 	steerByKeyboard(b, c)
+
+	id, _ = c.localize()
+	b.press(".brand", kb.Enter)
+	b.press("a[href='#"+id+"']", kb.Enter)
+	b.see(`text("#facts").includes("2 of 2") && $("#viewer").hidden && !$("#download").hidden`)
+	b.inspect("molecules")
 }
 
 // changes waits until the picture is another than it was before an action.
