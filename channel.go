@@ -161,7 +161,7 @@ func (r *restoration) setPSF(ctx context.Context, c *channel) error {
 
 // spansDepth reports whether a PSF of one plane was asked for on every space axis, as "none" is.
 func (r *restoration) spansDepth(c *channel) bool {
-	if r.Optics.Size[0] == 1 {
+	if r.Optics.Shape[0] == 1 {
 		return false
 	}
 	if c.PSFArray != nil {

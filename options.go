@@ -85,7 +85,7 @@ type Optics struct {
 	SampleIndex    float64
 	Depth          float64    // of the object under the coverslip
 	Pinhole        float64    // diameter in Airy units
-	Size           [3]int     // of the PSF, along Z, Y and X
+	Shape          [3]int     // of the PSF, along Z, Y and X
 	FileVoxel      [3]float64 // of a PSF file, which is resampled to the image's
 	Trim           float64    // the share of the light that may be cut off with the PSF's rim
 	Recentre       bool

@@ -34,6 +34,29 @@ type (
 	// A Report describes a finished job. It has the fields of the JSON report, among them Objective,
 	// Iterations, StopReason, Seconds, History, Warnings, and Settings with all that was chosen.
 	Report = job.Report
+
+	// A State is the stage that a Status has reached. Its Ended method says whether that is the last.
+	State = job.State
+	// A Point is an entry of a Report's History: Iteration, Objective, InnerIterations and Seconds.
+	Point = job.Point
+	// An Outcome is how one of a Report's Problems ended, with its Time, Channel and Plane.
+	Outcome = job.Outcome
+	// Timing says where a Report's time went: Compute, HaloWait, Reductions and Checkpoints, in seconds.
+	Timing = job.Timing
+	// An Event is something that happened to a job, with its Number, Time and Text.
+	Event = job.Event
+	// A Number is a float64 that JSON writes as null when it is not finite.
+	Number = job.Number
+)
+
+// A job goes through the first three states in order and ends in one of the others.
+const (
+	Uploading = job.Uploading
+	Queued    = job.Queued
+	Running   = job.Running
+	Done      = job.Done
+	Failed    = job.Failed
+	Cancelled = job.Cancelled
 )
 
 func checkRun(reports []string, overwrite bool, run RunOptions) error {

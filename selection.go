@@ -18,7 +18,7 @@ func (r *restoration) pick() (channels []int, err error) {
 			return nil, fault.Input("a setting is for channel %d, but the input has %d channel(s): count them from 0, or name the file's axes with --axes", index, shape[1])
 		}
 	}
-	if r.spec.Times, err = parsePositions("times", r.Times, shape[0]); err != nil {
+	if r.spec.Times, err = parsePositions("time", r.Times, shape[0]); err != nil {
 		return nil, err
 	}
 	if r.spec.Region, err = parseRegion(r.Region, r.image.Info.Bounds()); err != nil {

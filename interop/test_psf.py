@@ -27,7 +27,7 @@ def our_psf(folder, spec, shape, **flags):
     path = folder / "psf.npy"
     options = [f"--{name.replace('_', '-')}={value}" for name, value in flags.items()]
     size = ",".join(map(str, shape))
-    proxtile("psf", spec, "-o", path, "--overwrite", "--psf-size", size, *options)
+    proxtile("psf", spec, "-o", path, "--overwrite", "--psf-shape", size, *options)
     return np.load(path).reshape(shape)
 
 
@@ -162,7 +162,7 @@ def test_simulate_convolves_as_scipy_does(tmp_path, boundary, mode, psf_shape):
     proxtile(
         *("simulate", tmp_path / "scene.npy", "-o", tmp_path / "out.npy"),
         *("--psf", tmp_path / "psf.npy", "--boundary", boundary),
-        *("--noise", "none", "--type", "float64"),
+        *("--noise", "none", "--dtype", "float64"),
     )
     theirs = ndimage.convolve(scene, psf / psf.sum(), mode=mode)
     ours = np.load(tmp_path / "out.npy").reshape(scene.shape)

@@ -63,7 +63,7 @@ func (b *bench) field() {
 	}
 	for _, peak := range []string{"20", "2000"} {
 		if b.wants("field/flux") {
-			p := b.simulated("", "cells --shape 256 --read-noise 1.5 --type uint16 --peak "+peak, "--psf gaussian:1.5 --gain 2.2 --offset 100")
+			p := b.simulated("", "cells --shape 256 --read-noise 1.5 --dtype uint16 --peak "+peak, "--psf gaussian:1.5 --gain 2.2 --offset 100")
 			_, restored := b.read(b.restore(p).path)
 			_, truth := b.read(p.truth)
 			b.row("- With a stated gain and offset, at a peak of %s photons, the flux is off by %+.2f%%.", peak, 100*(floats.Sum(restored)/floats.Sum(truth)-1))

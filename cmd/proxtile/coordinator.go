@@ -56,11 +56,13 @@ ports 100 and 200 above --listen.`,
 	flags.StringVar(&options.Listen, "listen", "127.0.0.1:7400", "`host:port` for workers and clients")
 	flags.StringVar(&options.HTTP, "http", "127.0.0.1:0", "`host:port` of the web server; port 0 picks a free one")
 	flags.StringVar(&options.Creds, "creds", "", "the cluster's credentials `file` (default: cluster.creds in --state)")
+	flags.DurationVar(&options.Keep, "keep", 7*24*time.Hour, "`time` for which a job and its result are kept after its end")
+	section(command, "Common flags")
 	flags.StringSliceVar(&options.Peers, "peers", nil, "the --listen `addresses` of all three coordinators")
 	flags.StringVar(&options.NATS, "nats", "", "use the site's NATS cluster at this nats:// or tls:// `address`, and embed no server")
 	flags.IntVar(&options.Replicas, "replicas", 0, "copies that JetStream keeps (default: one for each coordinator, up to three)")
 	flags.StringVar(&options.Checkpoints, "checkpoints", "", "keep checkpoints in this shared `folder` or s3:// address (default: JetStream)")
-	flags.DurationVar(&options.Keep, "keep", 7*24*time.Hour, "`time` for which a job and its result are kept after its end")
+	section(command, "Larger clusters")
 	logs.add(command)
 	return command
 }

@@ -15,7 +15,7 @@ func init() { commands = append(commands, credsCommand) }
 
 func credsCommand() *cobra.Command {
 	var output, tokenOf string
-	var keep bool
+	var ifMissing bool
 	cmd := &cobra.Command{
 		Use:   "creds -o FILE",
 		Short: "Make the credentials of a new cluster",
@@ -38,7 +38,7 @@ An existing file is never replaced, since that would lock its cluster out.`,
 			}
 			credentials := comm.NewCredentials()
 			err := credentials.Save(output)
-			if keep && errors.Is(err, fs.ErrExist) {
+			if ifMissing && errors.Is(err, fs.ErrExist) {
 				credentials, err = comm.LoadCredentials(output)
 			}
 			if err != nil {
@@ -49,7 +49,8 @@ An existing file is never replaced, since that would lock its cluster out.`,
 		},
 	}
 	cmd.Flags().StringVarP(&output, "output", "o", "", "the `file` to write")
-	cmd.Flags().BoolVar(&keep, "keep", false, "succeed if the file holds credentials already, for scripts that run at every start")
+	cmd.Flags().BoolVar(&ifMissing, "if-missing", false, "succeed if the file holds credentials already, for scripts that run at every start")
 	cmd.Flags().StringVar(&tokenOf, "token", "", "print the web server's token for this credentials `file`, for a browser or Prometheus")
+	section(cmd, "Flags")
 	return cmd
 }

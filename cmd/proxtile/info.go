@@ -28,7 +28,7 @@ func init() { commands = append(commands, infoCommand) }
 
 // imageFacts is the output of info --json.
 type imageFacts struct {
-	Version int `json:"version"`
+	Version int `json:"format_version"`
 	storage.Info
 	Bytes int64 `json:"bytes"`
 	// The memory of one time and channel: with all tiles in memory, and with all on disk.

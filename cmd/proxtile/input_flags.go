@@ -19,7 +19,7 @@ type inputFlags struct {
 func (f *inputFlags) add(command *cobra.Command) {
 	flags := command.Flags()
 	flags.IntVar(&f.series, "series", 0, "which of several images in the file to read, from 0")
-	flags.StringVar(&f.axes, "axes", "", "the file's axes, slowest first, such as TYX or ZCYX (default: from the file)")
+	flags.StringVar(&f.axes, "axes", "", "the file's `axes`, slowest first, such as TYX or ZCYX (default: from the file)")
 	flags.StringVar(&f.voxel, "voxel", "", "voxel size `Z,Y,X` with a unit, such as 300nm,130nm,130nm (default: from the file)")
 }
 

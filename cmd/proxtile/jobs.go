@@ -203,7 +203,7 @@ func (f *jobsFlags) fetchCommand() *cobra.Command {
 		}
 		return f.print(command, report, func(out io.Writer) { fmt.Fprintln(out, "the result is in", printable(path)) })
 	})
-	command.Flags().StringVarP(&output, "output", "o", "", "where to write; its suffix picks the format (default: the `path` that the job was given)")
+	command.Flags().StringVarP(&output, "output", "o", "", "the result, a `file` whose suffix picks the format (default: the one that the job was given)")
 	command.Flags().BoolVar(&overwrite, "overwrite", false, "replace an existing output")
 	return command
 }

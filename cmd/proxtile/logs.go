@@ -14,6 +14,7 @@ type logFlags struct{ format, level string }
 func (f *logFlags) add(command *cobra.Command) {
 	command.Flags().StringVar(&f.format, "log-format", "text", "`format` of the log on stderr: text or json")
 	command.Flags().StringVar(&f.level, "log-level", "info", "least `level` to log: debug, info, warn or error")
+	section(command, "Log", "log-format", "log-level")
 }
 
 func (f *logFlags) logger(command *cobra.Command) (*slog.Logger, error) {

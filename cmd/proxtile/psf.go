@@ -30,7 +30,7 @@ func psfCommand() *cobra.Command {
 		Use:   "psf SPEC [-o OUT]",
 		Short: "Compute a PSF, mend a measured one, or distil one from beads",
 		Long: "Compute a PSF, mend a measured one, or distil one from beads, and report its widths.\n\n" +
-			"SPEC is " + optics.Forms + ".\nA model gives a 3D PSF when --voxel or --psf-size has three parts, or --like names a stack.",
+			"SPEC is " + optics.Forms + ".\nA model gives a 3D PSF when --voxel or --psf-shape has three parts, or --like names a stack.",
 		Example: `  proxtile psf born-wolf --na 1.4 --wavelength 520 --immersion oil --voxel 200,65,65nm -o psf.tif
   proxtile psf gibson-lanni --like stack.ome.tif --sample-index 1.33 --depth 10um -o psf.tif
   proxtile psf measured.tif --psf-remove-pedestal --psf-recentre -o psf.tif

@@ -13,36 +13,36 @@ import (
 
 // psfFlags are the flags of every command that makes or reads a PSF.
 type psfFlags struct {
-	spec                                 string
-	stated                               optics.Settings
-	wavelengths, excitations             string
-	immersion, sample, depth, size, from string
+	spec                                  string
+	stated                                optics.Settings
+	wavelengths, excitations              string
+	immersion, sample, depth, shape, from string
 }
 
 // add declares --psf and the flags that go with it.
 func (f *psfFlags) add(command *cobra.Command) {
-	command.Flags().StringVar(&f.spec, "psf", "", "the blur: "+optics.Forms)
+	command.Flags().StringVar(&f.spec, "psf", "", "the `blur`: "+optics.Forms)
 	section(command, "PSF", "psf")
 	f.addOptics(command)
 }
 
 func (f *psfFlags) addOptics(command *cobra.Command) {
 	flags := command.Flags()
-	flags.Float64Var(&f.stated.NA, "na", 0, "numerical aperture of the objective (default: from the file)")
+	flags.Float64Var(&f.stated.NA, "na", 0, "numerical `aperture` of the objective (default: from the file)")
 	flags.StringVar(&f.wavelengths, "wavelength", "", "emission wavelength in `nm` or with a unit; a list gives one for each channel (default: from the file)")
 	flags.StringVar(&f.immersion, "immersion", "", "refractive `index` of the immersion medium, or air, water, silicone, glycerol or oil (default: from the file)")
 	flags.StringVar(&f.sample, "sample-index", "", "refractive `index` of the sample, for gibson-lanni and confocal")
 	flags.StringVar(&f.depth, "depth", "", "`length` from the coverslip to the object, such as 10um, for gibson-lanni and confocal")
 	flags.StringVar(&f.excitations, "excitation", "", "excitation wavelength in `nm`, for confocal; may be a list (default: from the file)")
 	flags.Float64Var(&f.stated.Pinhole, "pinhole", 0, "pinhole diameter in Airy `units`, for confocal (default 1)")
-	flags.StringVar(&f.size, "psf-size", "", "the PSF's shape, `Z,Y,X` or Y,X; the latter restores a stack plane by plane (default: from the model)")
+	flags.StringVar(&f.shape, "psf-shape", "", "the PSF's shape, `Z,Y,X` or Y,X; the latter restores a stack plane by plane (default: from the model)")
 	flags.StringVar(&f.from, "psf-voxel", "", "voxel size `Z,Y,X` of a PSF file, which is resampled to the image's (default: from that file)")
 	flags.Float64Var(&f.stated.Trim, "psf-trim", 0, "cut the PSF's rim off, up to this `share` of its light, such as 0.01")
 	flags.BoolVar(&f.stated.Recentre, "psf-recentre", false, "move the peak of a PSF file to its centre")
 	flags.BoolVar(&f.stated.RemovePedestal, "psf-remove-pedestal", false, "take the background and its noise off a PSF file")
 	flags.BoolVar(&f.stated.FlipZ, "psf-flip-z", false, "mirror the PSF along Z, for a stack whose planes run towards the coverslip")
 	section(command, "PSF", "na", "wavelength", "immersion", "sample-index", "depth", "excitation", "pinhole",
-		"psf-size", "psf-voxel", "psf-trim", "psf-recentre", "psf-remove-pedestal", "psf-flip-z")
+		"psf-shape", "psf-voxel", "psf-trim", "psf-recentre", "psf-remove-pedestal", "psf-flip-z")
 }
 
 // settings returns what the flags state, with lengths in nanometres.
@@ -57,7 +57,7 @@ func (f *psfFlags) settings() (optics.Settings, error) {
 		{"immersion", f.immersion, func(text string) (err error) { s.Immersion, err = parseRefractiveIndex(text); return err }},
 		{"sample-index", f.sample, func(text string) (err error) { s.SampleIndex, err = parseRefractiveIndex(text); return err }},
 		{"depth", f.depth, func(text string) (err error) { s.Depth, err = parseDepth(text); return err }},
-		{"psf-size", f.size, func(text string) (err error) { s.Size, err = units.Shape(text); return err }},
+		{"psf-shape", f.shape, func(text string) (err error) { s.Shape, err = units.Shape(text); return err }},
 		{"psf-voxel", f.from, func(text string) (err error) { s.FileVoxel, err = units.Voxel(text); return err }},
 	} {
 		if flag.text == "" {

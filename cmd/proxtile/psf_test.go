@@ -74,7 +74,7 @@ func TestBeadsGiveBackThePSFThatBlurredThem(t *testing.T) {
 
 func TestSimulateIsSeededAndKeepsTheFlux(t *testing.T) {
 	t.Chdir(t.TempDir())
-	const line = "simulate cells --shape 6,60,70 --psf gaussian:1 --boundary periodic --gain 2 --offset 100 --background 10 --read-noise 1 --type uint16 "
+	const line = "simulate cells --shape 6,60,70 --psf gaussian:1 --boundary periodic --gain 2 --offset 100 --background 10 --read-noise 1 --dtype uint16 "
 	typed(t, 0, line+"-o a.tif --truth truth.tif")
 	typed(t, 0, line+"-o b.tif")
 	typed(t, 0, line+"-o c.tif --seed 2")
@@ -130,7 +130,7 @@ func TestSmallCommandsRefuseInOneSentence(t *testing.T) {
 		"simulate cells -o new.tif --noise pink":    "gaussian:SIGMA",
 		"score a.tif b.tif":                         "one shape",
 		"score a.csv b.tif":                         "two tables",
-		"creds -o a.tif --keep":                     "credentials",
+		"creds -o a.tif --if-missing":               "credentials",
 	} {
 		if _, said := typed(t, exitBadInput, line); strings.Count(said, "\n") != 1 || !strings.Contains(said, remedy) {
 			t.Errorf("%s: %s", line, said)
@@ -143,9 +143,9 @@ func TestSmallCommandsRefuseInOneSentence(t *testing.T) {
 
 func TestCredsNeverReplacesAFile(t *testing.T) {
 	t.Chdir(t.TempDir())
-	first, _ := typed(t, 0, "creds -o cluster.creds --keep")
+	first, _ := typed(t, 0, "creds -o cluster.creds --if-missing")
 	typed(t, exitBadInput, "creds -o cluster.creds")
-	if again, _ := typed(t, 0, "creds -o cluster.creds --keep"); again != first {
+	if again, _ := typed(t, 0, "creds -o cluster.creds --if-missing"); again != first {
 		t.Errorf("%q became %q", first, again)
 	}
 }

@@ -78,7 +78,7 @@ func (f *restoreFlags) add(command *cobra.Command) {
 
 	f.input.add(command)
 	flags.StringVar(&options.Channels, "channel", "", "restore these `channels` only, from 0, such as 1 or 0,2")
-	flags.StringVar(&options.Times, "times", "", "restore these `times` only, from 0, such as 5 or 0:10; a range leaves out its end")
+	flags.StringVar(&options.Times, "time", "", "restore these `times` only, from 0, such as 5 or 0:10; a range leaves out its end")
 	flags.StringVar(&options.Region, "region", "", "restore a crop only: `ranges` along Y,X or Z,Y,X, such as 0:256,128:384")
 	section(command, "Input")
 

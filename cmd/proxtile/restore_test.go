@@ -175,7 +175,7 @@ func TestRestoreRefusesBadInputInOneSentenceBeforeAnyWork(t *testing.T) {
 		good + "--mask zeros.tif":               "--mask",
 		good + "--init cut.tif":                 "--init",
 		good + "--channel 1":                    "--channel",
-		good + "--times 0,0":                    "--times",
+		good + "--time 0,0":                     "--time",
 		good + "--region 0:8,8:40":              "--region",
 		good + "--voxel 130":                    "unit",
 		good + "--dtype int7":                   "int7",

@@ -39,7 +39,7 @@ uniform windows of 7 pixels a side, with the same range. Times and channels are 
 		Args:    cobra.ExactArgs(2),
 	}
 	cmd.Flags().BoolVar(&f.json, "json", false, "print the scores as JSON")
-	cmd.Flags().StringVar(&f.axes, "axes", "", "the axes of both images, slowest first, such as TYX (default: from each file)")
+	cmd.Flags().StringVar(&f.axes, "axes", "", "the `axes` of both images, slowest first, such as TYX (default: from each file)")
 	section(cmd, "Flags")
 	tables := addTableScores(cmd, &f)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {

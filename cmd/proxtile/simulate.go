@@ -54,18 +54,18 @@ func simulateCommand() *cobra.Command {
 	flags.StringVarP(&f.output, "output", "o", "", "the `file` for the blurred and noisy image")
 	flags.StringVar(&f.truth, "truth", "", "a `file` for the clean scene, in the output's units without background or offset")
 	flags.BoolVar(&f.overwrite, "overwrite", false, "replace existing outputs")
-	flags.StringVar(&f.sampleType, "type", "", "sample `type` of the output, such as uint16 (default float32)")
+	flags.StringVar(&f.sampleType, "dtype", "", "sample `type` of the output, such as uint16 (default float32)")
 	flags.StringVar(&f.shape, "shape", "", "a phantom's shape, `Z,Y,X` or Y,X (default 512,512)")
 	flags.Uint64Var(&f.seed, "seed", 1, "seed of the phantom and of the noise")
 	f.input.add(cmd)
 	section(cmd, "Flags")
-	flags.StringVar(&f.noise, "noise", "poisson", "poisson, gaussian:SIGMA, cauchy:GAMMA, signal:A,C or none")
+	flags.StringVar(&f.noise, "noise", "poisson", "the `kind` of noise: poisson, gaussian:SIGMA, cauchy:GAMMA, signal:A,C or none")
 	flags.Float64Var(&f.peak, "peak", 0, fmt.Sprintf("scale the scene's brightest value to so many `photons` (default: %d for a phantom, a file as it is)", phantomPeak))
-	flags.Float64Var(&f.background, "background", 0, "a `level` added before the noise, in the output's units")
-	flags.Float64Var(&f.gain, "gain", 1, "output `units` a photon")
-	flags.Float64Var(&f.offset, "offset", 0, "the camera's offset, in the output's `units`")
-	flags.Float64Var(&f.read, "read-noise", 0, "deviation of the camera's read noise, in `photons`")
-	flags.StringVar(&f.boundary, "boundary", "reflect", "reflect, periodic, zero, or open: the scene goes on past the field, and a file loses its margin")
+	flags.Float64Var(&f.background, "background", 0, "light that is no part of the scene: a `level` above the offset")
+	flags.Float64Var(&f.gain, "gain", 1, "the camera's output `units` for one photon")
+	flags.Float64Var(&f.offset, "offset", 0, "the camera's `level` with no light")
+	flags.Float64Var(&f.read, "read-noise", 0, "the camera's read noise in `photons`")
+	flags.StringVar(&f.boundary, "boundary", "reflect", "what lies past the edge, as a `rule`: reflect, periodic, zero, or open, under which a file loses its margin")
 	section(cmd, "Light and camera")
 	f.psf.add(cmd)
 	cmd.AddCommand(simulateMoleculesCommand())
@@ -163,7 +163,7 @@ func (f *simulateFlags) shots(ctx context.Context, name string, info storage.Inf
 			}
 		}
 		if shot.Field = simulate.Inside(shot.Shape, psfs); shot.Field.Len() == 0 {
-			return nil, fault.Input("the PSF is larger than %q, so --boundary open leaves no pixel: give a smaller --psf-size or another boundary", name)
+			return nil, fault.Input("the PSF is larger than %q, so --boundary open leaves no pixel: give a smaller --psf-shape or another boundary", name)
 		}
 	}
 	if image == nil {

@@ -35,7 +35,7 @@ func simulateMoleculesCommand() *cobra.Command {
 	flags.StringVar(&f.truth, "truth", "", "a .csv `file` for the molecules")
 	flags.BoolVar(&f.overwrite, "overwrite", false, "replace existing outputs")
 	flags.IntVar(&s.Frames, "frames", 200, "how many frames")
-	flags.StringVar(&f.shape, "shape", "64,64", "a frame's pixels, `Y,X`")
+	flags.StringVar(&f.shape, "shape", "64,64", "a frame's shape, `Y,X`")
 	flags.Uint64Var(&s.Seed, "seed", 1, "seed of the structure, the molecules and the noise")
 	section(cmd, "Flags")
 	flags.StringVar(&s.Structure, "structure", blink.Tubules, "`where` molecules lie: tubules or uniform")
@@ -45,14 +45,14 @@ func simulateMoleculesCommand() *cobra.Command {
 	flags.StringVar(&f.fwhm, "fwhm", "260", "a spot's full width at half maximum, in `nm`")
 	flags.Float64Var(&s.Defocus, "defocus", 0, "`deviation` of the logarithm of that width")
 	section(cmd, "Molecules")
-	flags.Float64Var(&s.Background, "background", 50, "`photons` a pixel")
+	flags.Float64Var(&s.Background, "background", 100, "light that is no part of the molecules: a `level` above the offset")
 	flags.Float64Var(&s.Slope, "slope", 0, "the background's rise across the field, as a `share` of it")
 	flags.Float64Var(&s.Haze, "haze", 0, "the height of a broad patch of light, as a `share` of the background")
 	flags.Float64Var(&s.Fade, "fade", 0, "the `share` of the background that is lost by the last frame")
 	flags.StringVar(&f.pixel, "pixel", "100", "a pixel's side in `nm`")
-	flags.Float64Var(&s.Gain, "gain", 2, "`counts` a photon")
-	flags.Float64Var(&s.Offset, "offset", 100, "`counts` with no light")
-	flags.Float64Var(&s.ReadNoise, "read-noise", 1.5, "deviation of the read noise, in `photons`")
+	flags.Float64Var(&s.Gain, "gain", 2, "the camera's output `units` for one photon")
+	flags.Float64Var(&s.Offset, "offset", 100, "the camera's `level` with no light")
+	flags.Float64Var(&s.ReadNoise, "read-noise", 1.5, "the camera's read noise in `photons`")
 	section(cmd, "Background and camera")
 	return cmd
 }
@@ -90,6 +90,7 @@ func (f *moleculeFlags) run(cmd *cobra.Command) error {
 		return err
 	}
 	ctx, s := cmd.Context(), f.stack
+	s.Background /= s.Gain // a stack counts photons
 	info := storage.Info{Shape: [5]int{s.Frames, 1, 1, s.Height, s.Width}, Voxel: [3]float64{0, s.Pixel, s.Pixel}, Type: storage.Uint16}
 	frames, err := storage.Create(ctx, f.output, info, storage.CreateOptions{Overwrite: f.overwrite, Settings: statedSettings(cmd)})
 	if err != nil {

@@ -53,11 +53,13 @@ it hands its tiles over before it exits.`,
 	flags.StringVar(&options.Creds, "creds", "", "the cluster's credentials `file`")
 	flags.IntVar(&options.Threads, "threads", 0, "threads to use (default: all cores)")
 	flags.StringVar(&memory, "memory", "", "memory to use, a `size` such as 4GiB (default: most of what may be used)")
+	section(command, "Common flags")
 	flags.StringVar(&options.Scratch, "scratch", "", "`folder` for tiles that exceed --memory (default: the system's temporary folder)")
 	flags.StringArrayVar(&options.DataRoots, "data-root", nil, "a shared `folder` or s3:// address in which jobs may read and write; repeatable")
 	flags.StringVar(&options.Kernels, "kernels", "auto", "the best instruction `set` to offer: auto, go, avx2, avx512 or neon")
 	flags.StringVar(&options.HTTP, "http", "", "serve /healthz, /readyz and /metrics at this `host:port`")
 	flags.DurationVar(&options.Grace, "grace", 25*time.Second, "`time` allowed for handing tiles over")
+	section(command, "Deployment")
 	logs.add(command)
 	flags.BoolVar(&attached, "attached", false, "serve the local run that started this process")
 	flags.Lookup("attached").Hidden = true

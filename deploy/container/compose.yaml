@@ -32,7 +32,7 @@ services:
   creds:
     <<: *service
     build: {context: ../.., dockerfile: deploy/container/Dockerfile}
-    command: [creds, --output=/creds/cluster.creds, --keep]
+    command: [creds, --output=/creds/cluster.creds, --if-missing]
     volumes: ["creds:/creds"]
   coordinator1:
     <<: *coordinator

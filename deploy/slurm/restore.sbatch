@@ -36,7 +36,7 @@ trap stop EXIT
 trap 'scontrol requeue "$SLURM_JOB_ID"; sleep 60 & wait $!; exit 1' USR1
 
 mkdir -p "$state"
-"$proxtile" creds -o "$creds" --keep
+"$proxtile" creds -o "$creds" --if-missing
 "$proxtile" coordinator --state "$state" --creds "$creds" --listen "$host:$port" --http "$host:$((port + 1))" &
 coordinator=$!
 

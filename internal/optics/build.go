@@ -27,7 +27,7 @@ type Options struct {
 	Depth       float64 // of the object under the coverslip
 	Pinhole     float64 // diameter in Airy units, for confocal; 1 by default
 
-	Size           [3]int     // the PSF's shape; by default it follows from the model
+	Shape          [3]int     // the PSF's shape; by default it follows from the model
 	FileVoxel      [3]float64 // the voxel size of a PSF file, in place of the file's own
 	Trim           float64    // the share of the light that may be cut off with the PSF's rim
 	Recentre       bool
@@ -120,9 +120,9 @@ func (o Options) check() error {
 	if !(o.Trim >= 0 && o.Trim < 1) {
 		return fault.Input("--psf-trim is %g: give the share of the light that may go, below 1, such as 0.01", o.Trim)
 	}
-	size := float64(o.Size[0]) * float64(o.Size[1]) * float64(o.Size[2])
-	if o.Size != [3]int{} && (min(o.Size[0], o.Size[1], o.Size[2]) < 1 || size > maxValues) {
-		return fault.Input("--psf-size %s is out of range: give a shape of 1 to %d values", ShapeText(o.Size), maxValues)
+	size := float64(o.Shape[0]) * float64(o.Shape[1]) * float64(o.Shape[2])
+	if o.Shape != [3]int{} && (min(o.Shape[0], o.Shape[1], o.Shape[2]) < 1 || size > maxValues) {
+		return fault.Input("--psf-shape %s is out of range: give a shape of 1 to %d values", ShapeText(o.Shape), maxValues)
 	}
 	return nil
 }
@@ -133,12 +133,12 @@ func (b *builder) finish(psf PSF) (Result, error) {
 		psf = psf.flipped()
 		b.note("mirrored the PSF along Z")
 	}
-	if b.Size != [3]int{} {
-		psf = psf.window(b.Size, [3]int{})
+	if b.Shape != [3]int{} {
+		psf = psf.window(b.Shape, [3]int{})
 	}
 	total := psf.sum()
 	if !(total > 0) {
-		return Result{}, fault.Input("the PSF %q has no light left at its centre: give a larger --psf-size, or --psf-recentre", b.spec)
+		return Result{}, fault.Input("the PSF %q has no light left at its centre: give a larger --psf-shape, or --psf-recentre", b.spec)
 	}
 	psf = psf.about([3]int{})
 	if b.Trim > 0 {
@@ -148,7 +148,7 @@ func (b *builder) finish(psf PSF) (Result, error) {
 	}
 	psf.divide(psf.sum())
 	if b.Image[0] == 1 && psf.Shape[0] > 1 {
-		b.warn("the PSF has %d planes and the image has one, so out-of-focus planes count as blur: give a 2D PSF, or keep the middle plane with --psf-size %d,%d",
+		b.warn("the PSF has %d planes and the image has one, so out-of-focus planes count as blur: give a 2D PSF, or keep the middle plane with --psf-shape %d,%d",
 			psf.Shape[0], psf.Shape[1], psf.Shape[2])
 	}
 	return Result{PSF: psf, Voxel: b.Voxel, Notes: b.notes, Warnings: b.warnings}, nil
@@ -157,8 +157,8 @@ func (b *builder) finish(psf PSF) (Result, error) {
 // stack reports whether a model should give a 3D PSF. Without an image, a voxel depth asks for one.
 func (b *builder) stack() bool {
 	switch {
-	case b.Size[0] > 0:
-		return b.Size[0] > 1
+	case b.Shape[0] > 0:
+		return b.Shape[0] > 1
 	case b.Image[0] > 0:
 		return b.Image[0] > 1
 	}
@@ -169,15 +169,15 @@ func (b *builder) stack() bool {
 func (b *builder) reach(needed [3]float64) (reach [3]int, err error) {
 	values := 1.0
 	for axis, need := range needed {
-		if b.Size[axis] > 0 {
-			need = float64(b.Size[axis] / 2)
+		if b.Shape[axis] > 0 {
+			need = float64(b.Shape[axis] / 2)
 		}
 		need = math.Ceil(need)
 		values *= 2*need + 1
 		reach[axis] = int(need)
 	}
 	if !(values <= 2*maxValues) {
-		return reach, fault.Input("the PSF %q would hold %.3g values: check its width and unit, or limit it with --psf-size", b.spec, values)
+		return reach, fault.Input("the PSF %q would hold %.3g values: check its width and unit, or limit it with --psf-shape", b.spec, values)
 	}
 	return reach, nil
 }

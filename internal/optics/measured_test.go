@@ -107,7 +107,7 @@ func TestSoundPSFsDrawNoWarning(t *testing.T) {
 		"box":            changed(newPSF([3]int{1, 5, 5}), func(float64) float64 { return 1 }),
 		"even box":       changed(newPSF([3]int{1, 8, 8}), func(float64) float64 { return 1 }),
 		"tiny negatives": changed(build(t, "disk:3", Options{}).Padded([3]int{1, 21, 21}), func(v float64) float64 { return v - 1e-20 }),
-		"cut Gaussian":   build(t, "gaussian:4,4", Options{Size: [3]int{1, 9, 9}}).PSF,
+		"cut Gaussian":   build(t, "gaussian:4,4", Options{Shape: [3]int{1, 9, 9}}).PSF,
 	}
 	for _, spec := range []string{"born-wolf", "confocal", "airy", "moffat:3,2", "motion:9,30", "disk:4"} {
 		psfs[spec] = build(t, spec, oil(300, 130, 130)).PSF
@@ -140,7 +140,7 @@ func TestPedestalIsToldAndMended(t *testing.T) {
 func TestResamplingGivesThePSFOfTheOtherVoxel(t *testing.T) {
 	model := func(voxel [3]float64, size [3]int) PSF {
 		options := oil(voxel[:]...)
-		options.Size = size
+		options.Shape = size
 		return build(t, "born-wolf", options).PSF
 	}
 	fine, coarse := [3]float64{100, 50, 50}, [3]float64{250, 100, 100}
@@ -160,7 +160,7 @@ func TestResamplingGivesThePSFOfTheOtherVoxel(t *testing.T) {
 
 func TestTrimKeepsTheCentreAndTheLight(t *testing.T) {
 	for _, shape := range [][3]int{{1, 40, 41}, {20, 21, 33}} {
-		whole := build(t, "gaussian:2,2,3", Options{Size: shape}).PSF
+		whole := build(t, "gaussian:2,2,3", Options{Shape: shape}).PSF
 		got := load(t, whole, Options{Trim: 0.01})
 		kept := whole.at([3]int{}) / got.at([3]int{})
 		if got.peak() != [3]int{} || kept < 0.99 || kept > 0.999 || !says(got.Notes, "trimmed") {

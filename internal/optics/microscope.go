@@ -158,7 +158,7 @@ func (b *builder) chooseMedia() error {
 }
 
 func (b *builder) tooCoarse() error {
-	return fault.Input("the PSF %q would span many hundreds of its own widths: check the unit of --voxel, or give a smaller --psf-size", b.spec)
+	return fault.Input("the PSF %q would span many hundreds of its own widths: check the unit of --voxel, or give a smaller --psf-shape", b.spec)
 }
 
 // warnOfSampling compares the voxel with the largest that samples the optics fully.

@@ -77,7 +77,7 @@ func TestSimpleValues(t *testing.T) {
 
 func TestWidefieldHasTheWidthsOfTheory(t *testing.T) {
 	options := oil(40, 20, 20)
-	options.Size = [3]int{31, 31, 31}
+	options.Shape = [3]int{31, 31, 31}
 	widths := build(t, "born-wolf", options).Widths()
 	wantNear(t, "the lateral width", widths[2]*20, 0.5145*520/1.4, 0.01)
 	wantNear(t, "the paraxial axial width", build(t, "born-wolf:paraxial", options).Widths()[0]*40, 0.886*2*1.515*520/(1.4*1.4), 0.01)
@@ -89,7 +89,7 @@ func TestWidefieldHasTheWidthsOfTheory(t *testing.T) {
 func TestFocalPlaneIsTheAiryPatternOverEachPixel(t *testing.T) {
 	coarse := build(t, "born-wolf", oil(0, 300, 300))
 	options := oil(0, 60, 60)
-	options.Size = [3]int{1, 5 * coarse.Shape[1], 5 * coarse.Shape[2]}
+	options.Shape = [3]int{1, 5 * coarse.Shape[1], 5 * coarse.Shape[2]}
 	fine := build(t, "airy", options)
 	wantNear(t, "the central pixel", coarse.at([3]int{}), fine.window([3]int{1, 5, 5}, [3]int{}).sum(), 1e-3)
 	wantNear(t, "its neighbour", coarse.at([3]int{0, 0, 1}), fine.window([3]int{1, 5, 5}, [3]int{0, 0, 5}).sum(), 1e-3)
@@ -100,14 +100,14 @@ func TestFocalPlaneIsTheAiryPatternOverEachPixel(t *testing.T) {
 
 func TestDefocusKeepsTheLightOfAPlane(t *testing.T) {
 	options := oil(300, 100, 100)
-	options.Size = [3]int{7, 161, 161}
+	options.Shape = [3]int{7, 161, 161}
 	psf := build(t, "born-wolf", options)
 	wantNear(t, "the last plane's light", psf.window([3]int{1, 161, 161}, [3]int{3, 0, 0}).sum(), 1.0/7, 0.005)
 }
 
 func TestDepthAberratesOnlyInAMismatchedSample(t *testing.T) {
 	options := oil(200, 100, 100)
-	options.Size = [3]int{21, 21, 21}
+	options.Shape = [3]int{21, 21, 21}
 	ideal := build(t, "born-wolf", options)
 	options.Depth, options.SampleIndex = 10e3, 1.515
 	if miss := misfit(build(t, "gibson-lanni", options).PSF, ideal.PSF); miss > 1e-9 {
@@ -126,7 +126,7 @@ func TestDepthAberratesOnlyInAMismatchedSample(t *testing.T) {
 
 func TestConfocalLiesBetweenItsLimits(t *testing.T) {
 	options := oil(100, 40, 40)
-	options.Size, options.Excitation = [3]int{9, 21, 21}, 520
+	options.Shape, options.Excitation = [3]int{9, 21, 21}, 520
 	widefield := build(t, "born-wolf", options)
 	options.Pinhole = 20
 	if miss := misfit(build(t, "confocal", options).PSF, widefield.PSF); miss > 0.005 {
@@ -185,7 +185,7 @@ func TestRefusalsNameTheRemedy(t *testing.T) {
 		{"gaussian:NaN", Options{}, "gaussian:1.5"},
 		{"gaussian:1,2,3,4", Options{}, "gaussian:1.5"},
 		{"gaussian:100nm", Options{}, "--voxel"},
-		{"gaussian:1e300", Options{}, "--psf-size"},
+		{"gaussian:1e300", Options{}, "--psf-shape"},
 		{"disk:-2", Options{}, "disk:4"},
 		{"moffat:2,1", Options{}, "beta above 1"},
 		{"motion:0", Options{}, "motion:9,30"},

@@ -17,7 +17,7 @@ type Settings struct {
 	SampleIndex    float64
 	Depth          float64
 	Pinhole        float64
-	Size           [3]int
+	Shape          [3]int
 	FileVoxel      [3]float64
 	Trim           float64
 	Recentre       bool
@@ -37,7 +37,7 @@ func (s Settings) For(info storage.Info, channel int) (Options, error) {
 		NA:          cmp.Or(s.NA, info.Optics.NA),
 		Immersion:   cmp.Or(s.Immersion, info.Optics.RefractiveIndex, MediumIndex(info.Optics.Immersion)),
 		SampleIndex: s.SampleIndex, Depth: s.Depth, Pinhole: s.Pinhole,
-		Size: s.Size, FileVoxel: s.FileVoxel, Trim: s.Trim,
+		Shape: s.Shape, FileVoxel: s.FileVoxel, Trim: s.Trim,
 		Recentre: s.Recentre, RemovePedestal: s.RemovePedestal, FlipZ: s.FlipZ,
 	}
 	if channel < len(info.Channels) {

@@ -35,7 +35,7 @@ type Options struct {
 
 // A Result is all that a study found. Seconds and counts are those of one iteration.
 type Result struct {
-	Version    int    `json:"version"`
+	Version    int    `json:"format_version"`
 	Kernels    string `json:"kernels"`
 	Threads    int    `json:"threads_a_worker"`
 	Cores      int    `json:"shared_cores"` // 0 on a cluster, where each worker has its own
