@@ -188,24 +188,30 @@ func writePSFs(ctx context.Context, path string, info storage.Info, options stor
 	return writer.Commit(ctx)
 }
 
+// psfFacts is the output of psf --json.
+type psfFacts struct {
+	Channels []psfDescription `json:"channels"`
+}
+
+type psfDescription struct {
+	Shape    [3]int     `json:"shape"`
+	Voxel    [3]float64 `json:"voxel_nm"`
+	Widths   [3]float64 `json:"fwhm_pixels"`
+	Lengths  [3]float64 `json:"fwhm_nm"`
+	Warnings []string   `json:"warnings"`
+}
+
 func describePSFs(out io.Writer, psfs []optics.Result, asJSON bool) error {
-	type description struct {
-		Shape    [3]int     `json:"shape"`
-		Voxel    [3]float64 `json:"voxel_nm"`
-		Widths   [3]float64 `json:"fwhm_pixels"`
-		Lengths  [3]float64 `json:"fwhm_nm"`
-		Warnings []string   `json:"warnings"`
-	}
-	descriptions := make([]description, len(psfs))
+	descriptions := make([]psfDescription, len(psfs))
 	for channel, psf := range psfs {
-		d := description{Shape: psf.Shape, Voxel: psf.Voxel, Widths: psf.Widths(), Warnings: append([]string{}, psf.Warnings...)}
+		d := psfDescription{Shape: psf.Shape, Voxel: psf.Voxel, Widths: psf.Widths(), Warnings: append([]string{}, psf.Warnings...)}
 		for axis, width := range d.Widths {
 			d.Lengths[axis] = width * d.Voxel[axis]
 		}
 		descriptions[channel] = d
 	}
 	if asJSON {
-		return json.NewEncoder(out).Encode(map[string]any{"channels": descriptions})
+		return json.NewEncoder(out).Encode(psfFacts{descriptions})
 	}
 	for channel, d := range descriptions {
 		if len(psfs) > 1 {

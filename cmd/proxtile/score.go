@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
-	"math"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -12,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/internal/quality"
 	"github.com/proxtile/proxtile/partition"
 	"github.com/proxtile/proxtile/storage"
@@ -92,9 +92,13 @@ func (f *scoreFlags) scoreImages(cmd *cobra.Command, args []string) error {
 		_, err = fmt.Fprintf(cmd.OutOrStdout(), "PSNR  %.2f dB\nSSIM  %.4f\nRMSE  %.6g\n", score.PSNR, score.SSIM, score.RMSE)
 		return err
 	}
-	fields := map[string]any{"psnr": score.PSNR, "ssim": score.SSIM, "rmse": score.RMSE, "range": score.Range}
-	if math.IsInf(score.PSNR, 0) {
-		fields["psnr"] = nil // JSON has no infinity
-	}
-	return json.NewEncoder(cmd.OutOrStdout()).Encode(fields)
+	return json.NewEncoder(cmd.OutOrStdout()).Encode(imageScores{job.Number(score.PSNR), score.SSIM, score.RMSE, score.Range})
+}
+
+// imageScores is the output of score --json for images.
+type imageScores struct {
+	PSNR  job.Number `json:"psnr"` // null for equal images
+	SSIM  float64    `json:"ssim"`
+	RMSE  float64    `json:"rmse"`
+	Range float64    `json:"range"`
 }

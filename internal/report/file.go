@@ -86,14 +86,17 @@ func Write(paths []string, result job.Report, page func() (Page, error)) error {
 	return nil
 }
 
+// A File is the content of a JSON report.
+type File struct {
+	Format int `json:"format_version"`
+	job.Report
+}
+
 func encodeJSON(result job.Report) ([]byte, error) {
 	if result.History == nil {
 		result.History = []job.Point{}
 	}
-	text, err := json.MarshalIndent(struct {
-		Format int `json:"format_version"`
-		job.Report
-	}{Version, result}, "", "  ")
+	text, err := json.MarshalIndent(File{Version, result}, "", "  ")
 	return append(text, '\n'), err
 }
 
