@@ -1,0 +1,160 @@
+package proxtile_test
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync"
+	"testing"
+
+	"github.com/proxtile/proxtile"
+	"github.com/proxtile/proxtile/comm"
+	"github.com/proxtile/proxtile/coordinator"
+	"github.com/proxtile/proxtile/worker"
+)
+
+// The first release left these files, and every later one must open them and finish their job. They
+// are never made again: a new stored format adds a folder beside them.
+const (
+	storedFolder = "testdata/stored-v1"
+	// storedCreds belongs to no cluster but that of these tests.
+	storedCreds = storedFolder + "/test-only.creds"
+	// storedMinimum is the least F of storedJob, on which iSFBEM and VMILA agree.
+	storedMinimum = 1741.74902
+)
+
+var storeIn = flag.String("store-in", "", "make the `folder`, and leave a half-finished local job and cluster job in it")
+
+// storedJob has whole numbers, a PSF that scales exactly and no choice left to the data, so it is the
+// same job on every architecture. As an array it puts no path in a state folder.
+func storedJob(run proxtile.RunOptions) (proxtile.Array, proxtile.Options) {
+	const edge = 32
+	input := proxtile.Array{Shape: []int{edge, edge}}
+	for i := range edge * edge {
+		y, x := i/edge, i%edge
+		input.Samples = append(input.Samples, float64(20+100*((y/7+x/9)%2)+i*i%23))
+	}
+	run.Kernels = "go"
+	return input, proxtile.Options{
+		Model: proxtile.Model{
+			PSFArray: &proxtile.Array{Shape: []int{3, 3}, Samples: []float64{1, 2, 1, 2, 4, 3, 1, 2, 0}},
+			Noise:    "poisson", Penalties: []string{"tv:0.01"},
+		},
+		Method: "isfbem", Metric: "split-gradient", Tolerance: new(0.0), MaxIterations: new(400), Precision: 64, Tile: [3]int{1, 16, 16}, Run: run,
+	}
+}
+
+func runStoredJob(ctx context.Context, run proxtile.RunOptions) (proxtile.Report, error) {
+	input, options := storedJob(run)
+	_, report, err := proxtile.RestoreArray(ctx, input, options)
+	return report, err
+}
+
+func copyOfStored(t *testing.T, name string) string {
+	t.Helper()
+	state := t.TempDir()
+	if err := os.CopyFS(state, os.DirFS(filepath.Join(storedFolder, name))); err != nil {
+		t.Fatal(err)
+	}
+	return state
+}
+
+func expectStoredJobFinished(t *testing.T, report proxtile.Report, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+	if !(math.Abs(float64(report.Objective)/storedMinimum-1) < 1e-6) {
+		t.Errorf("F is %v, want %v", report.Objective, storedMinimum)
+	}
+	at := slices.IndexFunc(report.History, func(point proxtile.Point) bool { return point.Iteration == report.ResumedFrom })
+	if report.ResumedFrom <= 0 || at < 0 || at == len(report.History)-1 {
+		t.Fatalf("it resumed from iteration %d of %d", report.ResumedFrom, report.Iterations)
+	}
+	// Misread tiles would reach the minimum too, but from far above.
+	if before, after := report.History[at].Objective, report.History[at+1].Objective; !(after < 1.01*before) {
+		t.Errorf("F rose from %v to %v on resuming", before, after)
+	}
+}
+
+// storedCluster starts a coordinator. It is stopped before the worker, which joins when work is called.
+func storedCluster(t *testing.T, state string) (run proxtile.RunOptions, work, stop func()) {
+	t.Helper()
+	leading, stopLeading := context.WithCancel(context.Background())
+	working, stopWorking := context.WithCancel(context.Background())
+	var workers sync.WaitGroup
+	running, err := coordinator.Start(leading, coordinator.Options{State: state, Creds: storedCreds, Listen: "127.0.0.1:0"})
+	stop = sync.OnceFunc(func() {
+		if stopLeading(); running != nil {
+			if err := running.Wait(); err != nil {
+				t.Error(err)
+			}
+		}
+		stopWorking()
+		workers.Wait()
+	})
+	if t.Cleanup(stop); err != nil {
+		t.Fatal(err)
+	}
+	work = sync.OnceFunc(func() {
+		workers.Go(func() {
+			options := worker.Options{Server: running.Address(), Creds: storedCreds, Threads: 1, Memory: 1 << 30, Grace: 1}
+			if err := worker.Run(working, options); err != nil {
+				t.Error(err)
+			}
+		})
+	})
+	return proxtile.RunOptions{Server: running.Address(), Creds: storedCreds}, work, stop
+}
+
+func TestTheFirstReleasesLocalStateIsFinished(t *testing.T) {
+	report, err := runStoredJob(t.Context(), proxtile.RunOptions{State: copyOfStored(t, "local")})
+	expectStoredJobFinished(t, report, err)
+}
+
+func TestTheFirstReleasesClusterStateIsFinished(t *testing.T) {
+	run, work, _ := storedCluster(t, copyOfStored(t, "cluster"))
+	run.Progress = func(proxtile.Status) { work() } // once attached, so that the job cannot end before
+	report, err := runStoredJob(t.Context(), run)
+	expectStoredJobFinished(t, report, err)
+}
+
+func TestTheFirstReleasesCredentialsKeepTheirMeaning(t *testing.T) {
+	credentials, err := comm.LoadCredentials(storedCreds)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if name, token := credentials.Cluster(), credentials.Token(); name != "d0563a5bd0a8" || token != "ce841ba614239f5a8680b219c403a4cacaa288ba23631441" {
+		t.Errorf("they name the cluster %s, with the token %s", name, token)
+	}
+}
+
+func TestStoreHalfFinishedJobs(t *testing.T) {
+	if *storeIn == "" {
+		t.Skip("it makes fixtures for a new stored format when given -store-in")
+	}
+	if err := os.Mkdir(*storeIn, 0o777); err != nil {
+		t.Fatal(err)
+	}
+	interrupt := func(run proxtile.RunOptions) {
+		ctx, cancel := context.WithCancel(t.Context())
+		defer cancel()
+		run.Progress = func(status proxtile.Status) {
+			if status.Iteration > 0 {
+				cancel()
+			}
+		}
+		if _, err := runStoredJob(ctx, run); !errors.Is(err, context.Canceled) {
+			t.Fatalf("the job was not interrupted (%v): delete the folder and try again", err)
+		}
+	}
+	interrupt(proxtile.RunOptions{State: filepath.Join(*storeIn, "local")})
+	run, work, stop := storedCluster(t, filepath.Join(*storeIn, "cluster"))
+	work()
+	interrupt(run)
+	stop()
+}
