@@ -15,7 +15,7 @@ GIB = 1 << 30
 
 
 def patch(shop: Workshop) -> Path:
-    return shop.simulate("cells", "--shape", listed(shop.square(2048)), "--type", "uint16", *OPTICS)
+    return shop.simulate("cells", "--shape", listed(shop.square(2048)), "--dtype", "uint16", *OPTICS)
 
 
 def mosaic(shop: Workshop, side: int) -> tuple[Path, Shape]:

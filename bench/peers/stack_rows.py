@@ -15,7 +15,7 @@ from workshop import Array, BenchError, Line, Workshop, listed, load, middle, na
 
 PEER = "scikit-image's `richardson_lucy`"
 VOXEL = ["--voxel", "250,100,100nm"]
-MICROSCOPE = ["born-wolf", "--na", 1.4, "--wavelength", 520, "--immersion", "oil", "--psf-size", "31,63,63", *VOXEL]
+MICROSCOPE = ["born-wolf", "--na", 1.4, "--wavelength", 520, "--immersion", "oil", "--psf-shape", "31,63,63", *VOXEL]
 POISSON_TV = ["--noise", "poisson", "--reg", "tv:0.002", *VOXEL]
 PLANES, SIDE, TRIAL_SIDE = 64, 512, 128
 # scikit-image takes no account of light that leaves the field. A dark margin keeps that from costing it PSNR.
