@@ -72,19 +72,24 @@ func (b backdrop) guess(frames []*fit.Frame) {
 	// The fit lowers a background that is too high far sooner than it raises one, so this stops early.
 	const rounds = 7
 	trust := slices.Repeat([]float64{1}, len(counts[0]))
+	var slack float64
+	var bright bool
 	for round := range rounds {
 		finest := fineSpacing
 		if len(frames) < enoughFrames && round < rounds/2 {
 			finest = ownSpacing
+		} else if bright && round >= rounds-2 {
+			finest /= 2
 		}
 		b.fit(all, finest)
 		if len(frames) >= enoughFrames && round%3 == 0 {
 			b.steadiness(trust, all)
+			slack, bright = b.slack(trust, all[0].fitted)
 		}
 		for i, c := range all {
 			for k, level := range c.fitted {
 				precision := counts[i][k] / max(level, 1)
-				excess := max(c.value[k]-level, 0)
+				excess := max(c.value[k]-level-slack*trust[k], 0)
 				doubt := 1 + excess*excess*precision/10
 				c.weight[k] = trust[k] * precision / (doubt * doubt)
 			}
@@ -107,6 +112,24 @@ func (b backdrop) steadiness(trust []float64, all []cells) {
 		flicker := max(spread*spread*float64(b.side*b.side)/max(all[0].fitted[k], 1)/16, 1)
 		trust[k] = 1 / (flicker * flicker)
 	}
+}
+
+// slack returns how far the spline may miss a steady background, which is a share of its relief, and
+// whether that stands out of the noise. Light within the slack must not be taken for molecules.
+func (b backdrop) slack(trust, fitted []float64) (slack float64, bright bool) {
+	var steady []float64
+	for k, level := range fitted {
+		if trust[k] == 1 {
+			steady = append(steady, level)
+		}
+	}
+	if len(steady) < len(fitted)/2 {
+		return 0, false
+	}
+	slices.Sort(steady)
+	low, high := steady[len(steady)/20], steady[len(steady)-1-len(steady)/20]
+	slack = 0.05 * (high - low)
+	return slack, slack*slack*float64(b.side*b.side) > 4*max(high, 1)
 }
 
 // refine sets the backgrounds from what the frames' emitters leave.
@@ -167,6 +190,7 @@ func (b backdrop) expand(fitted []float64, frame *fit.Frame) {
 		return low, min(low+1, count-1), at - float64(low)
 	}
 	columns := b.smoother.columns
+	fitted = sharpened(fitted, columns)
 	line := make([]float64, columns)
 	lows, highs, shares := make([]int, b.width), make([]int, b.width), make([]float64, b.width)
 	for x := range b.width {
@@ -182,4 +206,19 @@ func (b backdrop) expand(fitted []float64, frame *fit.Frame) {
 			background[x] = max((1-share)*line[lows[x]]+share*line[highs[x]], dimmest)
 		}
 	}
+}
+
+// sharpened undoes in advance the smoothing of cell means and of linear interpolation, which together
+// add an eighth of the second differences. On a bright, curved background that would pass for molecules.
+func sharpened(values []float64, columns int) []float64 {
+	sharp := slices.Clone(values)
+	for i, v := range values {
+		if x := i % columns; x > 0 && x < columns-1 {
+			sharp[i] -= (values[i-1] + values[i+1] - 2*v) / 8
+		}
+		if i >= columns && i+columns < len(values) {
+			sharp[i] -= (values[i-columns] + values[i+columns] - 2*v) / 8
+		}
+	}
+	return sharp
 }
