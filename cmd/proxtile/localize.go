@@ -82,22 +82,12 @@ func (f *localizeFlags) localize(command *cobra.Command, input string) error {
 	if err != nil {
 		return err
 	}
-	run, show, err := f.run.start(command)
-	defer show.close()
-	if err != nil {
-		return err
-	}
-	options.Run = run
-	result, err := proxtile.Localize(command.Context(), input, f.output, options)
-	if err != nil {
-		return err
-	}
-	if result.Detached {
-		fmt.Fprintln(command.OutOrStdout(), result.Job)
-	} else {
-		show.notice(fmt.Sprintf("wrote %s: %d molecules in %s", f.output, result.Molecules, roughly(result.Seconds)))
-	}
-	return nil
+	return f.run.carryOut(command, f.output, func(run proxtile.RunOptions) (proxtile.Report, error) {
+		options.Run = run
+		return proxtile.Localize(command.Context(), input, f.output, options)
+	}, func(result proxtile.Report) string {
+		return fmt.Sprintf("%d molecules in %s", result.Molecules, roughly(result.Seconds))
+	})
 }
 
 func (f *localizeFlags) parse(given func(flag string) bool) (options proxtile.LocalizeOptions, err error) {

@@ -102,22 +102,10 @@ func (f *restoreFlags) restore(command *cobra.Command, input string) error {
 	if err != nil {
 		return err
 	}
-	run, show, err := f.run.start(command)
-	defer show.close()
-	if err != nil {
-		return err
-	}
-	options.Run = run
-	result, err := proxtile.Restore(command.Context(), input, f.output, options)
-	if err != nil {
-		return err
-	}
-	if result.Detached {
-		fmt.Fprintln(command.OutOrStdout(), result.Job)
-	} else {
-		show.notice(fmt.Sprintf("wrote %s: %s", f.output, describeResult(result)))
-	}
-	return nil
+	return f.run.carryOut(command, f.output, func(run proxtile.RunOptions) (proxtile.Report, error) {
+		options.Run = run
+		return proxtile.Restore(command.Context(), input, f.output, options)
+	}, describeResult)
 }
 
 func (f *restoreFlags) parse() (options proxtile.Options, err error) {

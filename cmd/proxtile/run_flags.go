@@ -64,3 +64,22 @@ func (f *runFlags) start(command *cobra.Command) (proxtile.RunOptions, *display,
 	}
 	return options, show, nil
 }
+
+// carryOut runs a job under the display. It then describes the output, or prints a detached job's id.
+func (f *runFlags) carryOut(command *cobra.Command, output string, job func(proxtile.RunOptions) (proxtile.Report, error), describe func(proxtile.Report) string) error {
+	run, show, err := f.start(command)
+	defer show.close()
+	if err != nil {
+		return err
+	}
+	result, err := job(run)
+	if err != nil {
+		return err
+	}
+	if result.Detached {
+		fmt.Fprintln(command.OutOrStdout(), result.Job)
+	} else {
+		show.notice(fmt.Sprintf("wrote %s: %s", output, describe(result)))
+	}
+	return nil
+}
