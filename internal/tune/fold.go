@@ -119,7 +119,7 @@ func (f *fold) solve(ctx context.Context, penalties []solver.Term, start job.Sol
 		problem.Model.Penalties = append(problem.Model.Penalties, solver.Term{Name: term.Name, Params: []float64{term.Params[0] / f.kept}})
 		weight += term.Params[0] / f.kept
 	}
-	problem.Options = solver.Options{Tolerance: f.tolerance(weight, start), MaxIterations: trialIterations}
+	problem.Options = solver.Options{Tolerance: f.tolerance(weight, start), MaxIterations: trialIterations(problem.PSF)}
 	if problem.Model.FitBackground {
 		problem.Background = start.Progress.Background
 	}
@@ -130,7 +130,8 @@ func (f *fold) solve(ctx context.Context, penalties []solver.Term, start job.Sol
 	}, local)
 }
 
-const trialIterations = 400
+// trialIterations bounds a trial. The wider the PSF, the longer a solve takes to settle.
+func trialIterations(psf job.PSF) int { return int(min(30/math.Sqrt(sharpness(psf)), 400)) }
 
 // tolerance returns where a trial may stop. It has to resolve what a change of weight does to F, which
 // is a share of the penalty. The rest of F is the misfit of the noise, and can be far larger.

@@ -75,7 +75,7 @@ func (b blend) at(strength float64) (terms []solver.Term) {
 
 const (
 	stride          = 2.5 // between the strengths that are tried
-	mostStrides     = 5
+	mostFalls       = 5
 	mostRises       = 3
 	usualTrials     = 6
 	tolerableExcess = 3
@@ -193,8 +193,8 @@ func (s *search) descend(ctx context.Context, b blend, strength float64) (float6
 	// Under a wide PSF a range of weights predicts alike, and its heavy end restores best. So a lighter
 	// weight has to gain a few pixels' misfit, and a little more for each pixel that is scored.
 	toll := math.Abs(best.misfit) * (5/float64(len(best.each)) + 1e-4)
-	factor, behind := stride, math.NaN()
-	for strides := 0; strides < mostStrides && (factor < 1 || strides < mostRises); {
+	factor, behind, falls := stride, math.NaN(), fallsFor(s.Problem.PSF)
+	for strides := 0; factor < 1 && strides < falls || factor > 1 && strides < mostRises; {
 		next, err := s.try(ctx, b.at(strength*factor), best)
 		ahead := next.misfit - best.misfit + math.Copysign(toll, 1-factor)
 		switch {
@@ -212,8 +212,21 @@ func (s *search) descend(ctx context.Context, b blend, strength float64) (float6
 			return strength, best, nil
 		}
 	}
-	s.Unbounded = factor < 1
+	s.Unbounded = factor < 1 && falls == mostFalls
 	return strength, best, nil
+}
+
+// fallsFor returns how many strides the search may go below its guess. With next to no blur, a held-out
+// pixel in fine detail is missed by far more than the noise, whatever the weight. The trials then say
+// little, while the noise alone says much.
+func fallsFor(psf job.PSF) int {
+	switch sharp := sharpness(psf); {
+	case sharp > 0.5:
+		return 1
+	case sharp > 0.15:
+		return 2
+	}
+	return mostFalls
 }
 
 // compare returns the blend to use. Where edges are sharp the Hessian penalty can cost more than it
