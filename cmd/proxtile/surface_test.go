@@ -29,7 +29,10 @@ import (
 var update = flag.Bool("update", false, "add to docs/surface.txt, and rewrite docs/commands.md")
 
 func TestNoPromiseIsBroken(t *testing.T) {
-	const path = "../../docs/surface.txt"
+	path, err := filepath.Abs("../../docs/surface.txt")
+	if err != nil {
+		t.Fatal(err)
+	}
 	present, err := surface.GoAPI(t.Context(), "../..")
 	if err != nil {
 		t.Fatal(err)
@@ -131,11 +134,12 @@ var (
 // metricPromises scrapes a coordinator and a worker. The worker finds no server, so that the job
 // stays queued and has its metrics.
 func metricPromises(t *testing.T) (lines []string) {
-	folder, free := t.TempDir(), peerstest.Free(t, 4)
-	creds, input := filepath.Join(folder, "cluster.creds"), filepath.Join(folder, "in.tif")
+	const creds, input = "cluster.creds", "in.tif"
+	t.Chdir(t.TempDir())
+	free := peerstest.Free(t, 4)
 	typed(t, 0, "creds -o "+creds)
 	token, _ := typed(t, 0, "creds --token "+creds)
-	inBackground(t, fmt.Sprintf("coordinator --state %s --creds %s --listen %s --http %s", folder, creds, free[0], free[1]))
+	inBackground(t, fmt.Sprintf("coordinator --state state --creds %s --listen %s --http %s", creds, free[0], free[1]))
 	inBackground(t, fmt.Sprintf("worker --creds %s --server %s --http %s", creds, free[2], free[3]))
 	writeCells(t, input, 16, 100)
 	scrape(t, "http://"+free[1]+"/readyz", token)
