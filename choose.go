@@ -56,7 +56,8 @@ func (r *restoration) chooseFor(ctx context.Context, c *channel) error {
 		noise = estimate.Noise(sample)
 	}
 	if c.Noise == "" {
-		r.chooseNoise(c, noise)
+		lowest, _ := sample.Range()
+		r.chooseNoise(c, noise, lowest)
 	}
 	if err := c.apply(); err != nil {
 		return err
@@ -73,7 +74,7 @@ func (r *restoration) chooseFor(ctx context.Context, c *channel) error {
 	return r.chooseWeights(ctx, c, data, noise.Sigma)
 }
 
-func (r *restoration) chooseNoise(c *channel, noise estimate.Model) {
+func (r *restoration) chooseNoise(c *channel, noise estimate.Model, lowest float64) {
 	c.Noise = "poisson"
 	if c.Gain != 0 || c.ReadNoise != nil || c.Pedestal != 0 {
 		return // the user has described a camera
@@ -88,7 +89,8 @@ func (r *restoration) chooseNoise(c *channel, noise estimate.Model) {
 	if math.Abs(noise.Gain-1) > 0.15 {
 		c.Gain = tune.Round(noise.Gain, 3)
 	}
-	c.Pedestal = tune.Round(noise.Pedestal-c.Offset, 5)
+	// Values below the pedestal would count as no photon, so it gives way to those that are near it.
+	c.Pedestal = tune.Round(min(noise.Pedestal, max(lowest, noise.Pedestal-3*noise.Gain))-c.Offset, 5)
 }
 
 func (r *restoration) chooseWeights(ctx context.Context, c *channel, data tune.Data, sigma float64) error {
