@@ -12,6 +12,8 @@ import (
 const (
 	meritWeight = 1e-4 // γ
 	maxInertia  = 1.5
+	// Conjugate gradients need far more after a short step, and lose their conjugacy under a cap.
+	maxConjugateInertia = 1e3
 )
 
 type phila struct {
@@ -118,5 +120,5 @@ func (m *phila) conjugate(s *session, sums *pass.Reply, fletcherReeves float64) 
 	if remainder := reply.Get(pass.Remainder); remainder < math.Inf(1) {
 		m.Steps.Alpha = m.Steps.quotient(sums.Get(pass.RXR)-β*sums.Get(pass.SR), 2*remainder/(probe*probe))
 	}
-	return m.Steps.Alpha, min(m.Steps.Alpha*β, maxInertia), err
+	return m.Steps.Alpha, min(m.Steps.Alpha*β, maxConjugateInertia), err
 }
