@@ -154,7 +154,7 @@ func (r *Run) iterate(s *session) error {
 		}
 	}
 	if math.IsNaN(s.Objective) || math.IsInf(s.Objective, 0) {
-		return fmt.Errorf("F is %v after iteration %d; try --precision 64, or finite --bounds", s.Objective, s.Iteration+1)
+		return fmt.Errorf("the objective is %v after iteration %d; try --precision 64, or finite --bounds", s.Objective, s.Iteration+1)
 	}
 	change := 0.0
 	if s.Objective != before {

@@ -33,7 +33,7 @@ func Resolve(path string) (string, error) {
 	if _, err := os.Lstat(path); err == nil {
 		return "", fault.Input("%s is a link to nothing: remove it or mend it", path)
 	}
-	folder, name := filepath.Split(strings.TrimRight(path, `/`+string(filepath.Separator)))
+	folder, name := filepath.Split(filepath.FromSlash(strings.TrimRight(filepath.ToSlash(path), "/")))
 	if folder == "" || name == ".." {
 		return "", err
 	}

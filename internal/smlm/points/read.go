@@ -11,7 +11,6 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
@@ -60,7 +59,7 @@ func Read(path string, units Units) (Table, error) {
 // decode returns the lines. Only digits, marks and the µ of a unit matter, so any code page will do
 // for text that is not Unicode.
 func decode(data []byte) []string {
-	var fallback encoding.Encoding = unicode.UTF8
+	fallback := unicode.UTF8
 	switch zero := bytes.IndexByte(data[:min(len(data), 200)], 0); {
 	case zero >= 0 && zero%2 == 0:
 		fallback = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)

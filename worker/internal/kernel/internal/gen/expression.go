@@ -74,7 +74,7 @@ func (t *translator) widen(at ast.Node, v value) value {
 	case t.size == 8:
 		return vector(n)
 	case n.mask:
-		flag := t.widen(at, vector(t.apply(opPick, n, t.constant(4, 1), t.graph.constant(4, 0))))
+		flag := t.widen(at, vector(t.apply(opPick, n, t.constant(4, 1), t.constant(4, 0))))
 		return t.lanewise(at, opLess, t.zero("float64"), flag)
 	case n.op == opConstant:
 		number := n.value()
