@@ -3,7 +3,6 @@ package proxtile
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"math"
 	"slices"
 
@@ -109,12 +108,12 @@ func (r *restoration) chooseWeights(ctx context.Context, c *channel, data tune.D
 		return err
 	}
 	if choice.Unbounded {
-		r.remark(nil, []string{fmt.Sprintf("the data%s show no noise that is independent from pixel to pixel, as after compression or resampling, "+
-			"so the weight may be too light: if the result is grainy, pass a larger one to --reg", r.whichChannel(c))})
+		r.warn("the data%s show no noise that is independent from pixel to pixel, as after compression or resampling, "+
+			"so the weight may be too light: if the result is grainy, pass a larger one to --reg", r.whichChannel(c))
 	}
 	if choice.Excess > 0 {
-		r.remark(nil, []string{fmt.Sprintf("what the model%s leaves unexplained is %.0f times the noise: check the PSF, the voxel size and --background, "+
-			"and try --boundary open if the sample goes on past the field", r.whichChannel(c), choice.Excess)})
+		r.warn("what the model%s leaves unexplained is %.0f times the noise: check the PSF, the voxel size and --background, "+
+			"and try --boundary open if the sample goes on past the field", r.whichChannel(c), choice.Excess)
 	}
 	c.trials, c.Penalties = choice.Trials, slices.DeleteFunc(slices.Clone(c.Penalties), isBare)
 	for _, term := range choice.Penalties {

@@ -6,10 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
-	"time"
 
-	"github.com/proxtile/proxtile/internal/client"
-	"github.com/proxtile/proxtile/internal/job"
+	"github.com/proxtile/proxtile/internal/fault"
 	"github.com/proxtile/proxtile/internal/report"
 	"github.com/proxtile/proxtile/internal/smlm"
 	"github.com/proxtile/proxtile/internal/smlm/render"
@@ -64,59 +62,34 @@ type LocalizeOptions struct {
 // Localize finds the molecules in the frames at the path input, and writes them to output as
 // ThunderSTORM's CSV. The table has the same bytes for any number of threads and workers.
 func Localize(ctx context.Context, input, output string, options LocalizeOptions) (result Report, err error) {
-	options.Input.Scratch = cmp.Or(options.Input.Scratch, options.Run.Scratch)
-	image, err := storage.Open(ctx, input, options.Input)
+	if output == "" {
+		return Report{}, fault.Input("there is no output: name one, as in -o molecules.csv")
+	}
+	s, err := openSubmission(ctx, input, output, options.Input, options.Run)
 	if err != nil {
 		return Report{}, err
 	}
-	defer func() { err = errors.Join(err, image.Close()) }()
-	l := &localization{LocalizeOptions: options, image: image}
-	l.spec.Input = job.Input{Shape: image.Info.Shape, Read: image.Read, Path: input, Options: options.Input}
-	l.spec.Output = job.Output{Path: output, Options: storage.CreateOptions{Overwrite: options.Overwrite}}
-	l.spec.Localize = &l.settings
-
-	began := time.Now()
+	defer func() { err = errors.Join(err, s.image.Close()) }()
+	l := &localization{LocalizeOptions: options, submission: s}
+	l.spec.Output.Options.Overwrite, l.spec.Localize = options.Overwrite, &l.settings
 	if err := l.check(ctx); err != nil {
 		return Report{}, err
 	}
 	if err := l.calibrate(ctx); err != nil {
 		return Report{}, err
 	}
-	calibrating := time.Since(began).Seconds()
-	if result, err = client.Run(ctx, l.spec, l.Run); err != nil || result.Detached {
+	if result, err = l.submit(ctx); err != nil || result.Detached {
 		return result, err
 	}
-	result.Seconds += calibrating
 	return result, errors.Join(l.render(ctx), report.Write(l.Reports, result, func() (report.Page, error) { return l.page(ctx, result) }))
 }
 
 // A localization is one call of Localize, on its way from options to a job.
 type localization struct {
 	LocalizeOptions
-	image    *storage.Image
+	submission
 	settings smlm.Settings
-	spec     job.Spec
 	field    render.Field
-}
-
-func (l *localization) tell(format string, args ...any) {
-	if l.Run.Notice != nil {
-		l.Run.Notice(fmt.Sprintf(format, args...))
-	}
-}
-
-func (l *localization) warn(warnings ...string) {
-	for _, warning := range warnings {
-		l.tell("warning: %s", warning)
-		l.spec.Warnings = append(l.spec.Warnings, warning)
-	}
-}
-
-func (l *localization) readFrame(ctx context.Context, frame int, dst []float64) error {
-	t, c, z := l.settings.Stack.Locate(frame)
-	plane := l.image.Info.Bounds()
-	plane.Min[0], plane.Max[0] = z, z+1
-	return l.image.Read(ctx, t, c, plane, dst)
 }
 
 func (l *localization) calibrate(ctx context.Context) error {
@@ -124,7 +97,7 @@ func (l *localization) calibrate(ctx context.Context) error {
 	if l.Offset != nil {
 		known.Offset, known.HasOffset = *l.Offset, true
 	}
-	settings, warnings, err := smlm.Calibrate(ctx, l.settings, known, l.readFrame, cmp.Or(l.Run.Threads, runtime.GOMAXPROCS(0)))
+	settings, warnings, err := smlm.Calibrate(ctx, l.settings, known, l.spec.Frame, cmp.Or(l.Run.Threads, runtime.GOMAXPROCS(0)))
 	if err != nil {
 		return err
 	}
@@ -132,7 +105,7 @@ func (l *localization) calibrate(ctx context.Context) error {
 	for _, line := range settings.Describe() {
 		l.tell("%s", line)
 	}
-	l.warn(warnings...)
+	l.remark(nil, warnings)
 	return nil
 }
 

@@ -3,11 +3,10 @@ package proxtile
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"math"
-	"slices"
 
 	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/paths"
 	"github.com/proxtile/proxtile/internal/smlm"
 	"github.com/proxtile/proxtile/internal/smlm/render"
 	"github.com/proxtile/proxtile/storage"
@@ -35,12 +34,11 @@ func (l *localization) check(ctx context.Context) (err error) {
 	if err := l.checkOutputs(ctx); err != nil {
 		return err
 	}
-	if !l.image.Info.AxesGuessed { // a guess does not matter where any stack axis is the frames
-		for _, note := range l.image.Info.Notes {
-			l.tell("note: %s", note)
-		}
+	notes := l.image.Info.Notes
+	if l.image.Info.AxesGuessed {
+		notes = notes[:len(notes)-1] // the last tells of the guess, which does not matter where any stack axis is the frames
 	}
-	l.warn(l.image.Info.Warnings...)
+	l.remark(notes, l.image.Info.Warnings)
 	return nil
 }
 
@@ -82,7 +80,10 @@ func (l *localization) pixel(info storage.Info) (float64, error) {
 	switch {
 	case l.Pixel != 0:
 		if width > 0 && width <= largest && math.Abs(width/l.Pixel-1) > 0.01 {
-			l.warn(fmt.Sprintf("the file gives a pixel of %.6g nm; --pixel %g is used", width, l.Pixel))
+			l.warn("the file gives a pixel of %.6g nm; --pixel %g is used", width, l.Pixel)
+		}
+		if l.Pixel > 0 && l.Pixel < 1 {
+			l.warn("--pixel %[1]g is read as %[1]g nm: for micrometres write %[1]gum", l.Pixel)
 		}
 		return l.Pixel, nil
 	case width == 0:
@@ -97,20 +98,14 @@ func (l *localization) pixel(info storage.Info) (float64, error) {
 
 func (l *localization) checkOutputs(ctx context.Context) error {
 	output := l.spec.Output.Path
-	if output == "" {
-		return fault.Input("there is no output: name one, as in -o molecules.csv")
-	}
-	paths := slices.Concat([]string{l.spec.Input.Path, output}, l.Renders)
-	for i, path := range paths {
-		if slices.ContainsFunc(paths[:i], func(other string) bool { return path == other || sameFile(path, other) }) {
-			return fault.Input("%q is named twice: give the input and each output a file of its own", path)
-		}
+	if err := paths.CheckApart([]string{l.spec.Input.Path}, append([]string{output}, l.Renders...)...); err != nil {
+		return err
 	}
 	table, err := smlm.NewTable(output, l.Overwrite)
 	if err != nil {
 		return err
 	}
-	if err := cmp.Or(table.Abort(), checkRun(l.Reports, l.Overwrite, l.Run)); err != nil {
+	if err := table.Abort(); err != nil {
 		return err
 	}
 	if l.Run.Detach && len(l.Renders) > 0 {
@@ -122,7 +117,7 @@ func (l *localization) checkOutputs(ctx context.Context) error {
 			return err
 		}
 	}
-	return nil
+	return l.checkRun(ctx, l.Reports, l.Overwrite)
 }
 
 // chooseField coarsens a picture that would not fit in memory, rather than fail after the table.
@@ -137,7 +132,7 @@ func (l *localization) chooseField() {
 	l.field = asked.Within(pixels)
 	if l.field != asked && l.RenderPixel != 0 && len(l.Renders) > 0 {
 		columns, rows := asked.Size()
-		l.warn(fmt.Sprintf("a picture with pixels of %g nm would have %.0f by %.0f of them and need %.3g GiB, so it gets pixels of %.3g nm: raise --memory or --render-pixel",
-			asked.Pixel, columns, rows, columns*rows*bytesPerPixel/(1<<30), l.field.Pixel))
+		l.warn("a picture with pixels of %g nm would have %.0f by %.0f of them and need %.3g GiB, so it gets pixels of %.3g nm: raise --memory or --render-pixel",
+			asked.Pixel, columns, rows, columns*rows*bytesPerPixel/(1<<30), l.field.Pixel)
 	}
 }

@@ -89,7 +89,7 @@ func (l *localization) meanFrame(ctx context.Context) ([]float64, error) {
 	mean, frame := make([]float64, stack.Height*stack.Width), make([]float64, stack.Height*stack.Width)
 	count := min(stack.Frames, meanFrames)
 	for i := range count {
-		if err := l.readFrame(ctx, i*stack.Frames/count, frame); err != nil {
+		if err := l.spec.Frame(ctx, i*stack.Frames/count, frame); err != nil {
 			return nil, err
 		}
 		floats.AddScaled(mean, 1/float64(count), frame)
@@ -164,7 +164,7 @@ func (t tally) plots(stack smlm.Stack) []report.Plot {
 func (l *localization) galleries(ctx context.Context, molecules []smlm.Molecule) ([]report.Gallery, error) {
 	s := l.settings
 	frame := make([]float64, s.Stack.Height*s.Stack.Width)
-	if err := l.readFrame(ctx, s.Stack.Frames/2, frame); err != nil {
+	if err := l.spec.Frame(ctx, s.Stack.Frames/2, frame); err != nil {
 		return nil, err
 	}
 	rest := report.Plane{Width: s.Stack.Width, Height: s.Stack.Height, Values: slices.Clone(frame)}

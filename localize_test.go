@@ -162,7 +162,7 @@ func TestLocalizeRefusesBeforeAnyWork(t *testing.T) {
 		"--upsample":             {plain, options{Upsample: 99}},
 		"negative --gain":        {plain, options{Gain: -1}},
 		"saturated":              {plain, options{Saturation: 1}},
-		"named twice":            {plain, options{Renders: []string{plain}, Overwrite: true}},
+		"this command reads":     {plain, options{Renders: []string{plain}, Overwrite: true}},
 		"picture.png":            {plain, options{Renders: []string{filepath.Join(folder, "missing", "picture.png")}}},
 	} {
 		_, err := proxtile.Localize(t.Context(), c.input, filepath.Join(folder, "found.csv"), c.options)

@@ -3,28 +3,31 @@ package proxtile
 import (
 	"cmp"
 	"context"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 
-	"github.com/proxtile/proxtile/internal/fault"
 	"github.com/proxtile/proxtile/internal/inside"
+	"github.com/proxtile/proxtile/internal/paths"
 	"github.com/proxtile/proxtile/storage"
 )
 
-// checkOutputs describes the output in the spec, and refuses any file that could not be written.
+// checkOutputs describes the output in the spec, and refuses one that could not be written.
 func (r *restoration) checkOutputs(ctx context.Context) error {
 	output := &r.spec.Output
 	output.Info = r.outputInfo()
 	output.Options = storage.CreateOptions{Overwrite: r.Overwrite, Type: output.Info.Type}
-	if err := checkRun(r.Reports, r.Overwrite, r.Run); err != nil || output.Path == "" {
-		return err
+	if output.Path == "" {
+		return nil
 	}
-	for _, setting := range append(r.settings(), setting{value: r.spec.Input.Path, isPath: true}) {
-		if setting.isPath && sameFile(setting.value, output.Path) {
-			return fault.Input("the output %q is a file that this job reads: choose another name", output.Path)
+	inputs := []string{r.spec.Input.Path}
+	for _, setting := range r.settings() {
+		if setting.isPath {
+			inputs = append(inputs, setting.value)
 		}
+	}
+	if err := paths.CheckApart(inputs, output.Path); err != nil {
+		return err
 	}
 	// The real writer comes later, since its metadata holds what is yet to be chosen.
 	trial, err := storage.Create(ctx, output.Path, output.Info, output.Options)
@@ -32,12 +35,6 @@ func (r *restoration) checkOutputs(ctx context.Context) error {
 		return err
 	}
 	return trial.Abort()
-}
-
-func sameFile(a, b string) bool {
-	first, errFirst := os.Stat(a)
-	second, errSecond := os.Stat(b)
-	return a == b || errFirst == nil && errSecond == nil && os.SameFile(first, second)
 }
 
 func (r *restoration) outputInfo() storage.Info {

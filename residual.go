@@ -39,10 +39,10 @@ func (r *restoration) residual(ctx context.Context, c *channel, result Report, r
 	problem.Shape, problem.Tile, problem.HasInit, problem.Options = around.Size(), [3]int{}, true, solver.Options{}
 	problem.Model = solver.Model{Noise: solver.Term{Name: "gaussian"}, Lower: math.Inf(-1), Upper: math.Inf(1)}
 	problem.ReadNoise, problem.Pedestal = 0, 0
-	source := r.source(c, r.spec.Times[0], moved(around, r.spec.Region.Min).Min)
+	source := r.source(c, r.spec.Times[0], job.Shift(around, r.spec.Region.Min).Min)
 	solution, err := worker.Solve(ctx, problem, func(ctx context.Context, layer job.Layer, box partition.Box, dst []float64) error {
 		if layer == job.Init {
-			return restored(ctx, moved(box, around.Min), dst)
+			return restored(ctx, job.Shift(box, around.Min), dst)
 		}
 		return source(ctx, layer, box, dst)
 	}, job.Local{Threads: r.Run.Threads, Predict: true})
@@ -50,7 +50,7 @@ func (r *restoration) residual(ctx context.Context, c *channel, result Report, r
 		return gallery, err
 	}
 
-	inside := moved(focus, [3]int{-around.Min[0], -around.Min[1], -around.Min[2]})
+	inside := job.Shift(focus, [3]int{-around.Min[0], -around.Min[1], -around.Min[2]})
 	plane := report.Plane{Width: focus.Size()[2], Height: focus.Size()[1], Values: make([]float64, focus.Len())}
 	predicted := make([]float64, focus.Len())
 	if err := estimate.Memory(problem.Shape, solution.Predicted)(ctx, inside, predicted); err != nil {

@@ -4,13 +4,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"slices"
-	"time"
 
-	"github.com/proxtile/proxtile/internal/client"
 	"github.com/proxtile/proxtile/internal/fault"
-	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/internal/report"
 	"github.com/proxtile/proxtile/storage"
 )
@@ -22,14 +18,11 @@ func Restore(ctx context.Context, input, output string, options Options) (Report
 	if output == "" {
 		return Report{}, fault.Input("there is no output: name one, as in -o sharp.tif")
 	}
-	options.Input.Scratch = cmp.Or(options.Input.Scratch, options.Run.Scratch)
-	image, err := storage.Open(ctx, input, options.Input)
+	s, err := openSubmission(ctx, input, output, options.Input, options.Run)
 	if err != nil {
 		return Report{}, err
 	}
-	r := &restoration{Options: options, image: image}
-	r.spec.Input.Path, r.spec.Input.Options, r.spec.Output.Path = input, options.Input, output
-	return r.run(ctx)
+	return (&restoration{Options: options, submission: s}).restore(ctx)
 }
 
 // RestoreArray restores an image in memory, which it leaves unchanged. The result has as many axes.
@@ -48,8 +41,9 @@ func RestoreArray(ctx context.Context, input Array, options Options) (Array, Rep
 	if err != nil {
 		return Array{}, Report{}, err
 	}
-	r := &restoration{Options: options, image: image}
-	result, err := r.run(ctx)
+	r := &restoration{Options: options, submission: newSubmission(image, options.Run)}
+	r.spec.Input.Options.Scratch = cmp.Or(options.Input.Scratch, options.Run.Scratch)
+	result, err := r.restore(ctx)
 	if err != nil {
 		return Array{}, result, err
 	}
@@ -68,31 +62,26 @@ func (a Array) fullShape() ([5]int, error) {
 // A restoration is one call of Restore or RestoreArray, on its way from Options to a job.
 type restoration struct {
 	Options
-	image    *storage.Image
+	submission
 	sides    map[string]*storage.Image // backgrounds, starts and masks
 	channels []*channel
-	spec     job.Spec
 	samples  []float64 // the output, when it has no path
-	told     []string
 }
 
-func (r *restoration) run(ctx context.Context) (result Report, err error) {
+func (r *restoration) restore(ctx context.Context) (result Report, err error) {
 	defer func() { err = errors.Join(err, r.close()) }()
-	began := time.Now()
 	if err := r.check(ctx); err != nil {
 		return Report{}, err
 	}
 	if err := r.choose(ctx); err != nil {
 		return Report{}, err
 	}
-	choosing := time.Since(began).Seconds()
 	if err := r.completeSpec(); err != nil {
 		return Report{}, err
 	}
-	if result, err = client.Run(ctx, r.spec, r.Run); err != nil || result.Detached {
+	if result, err = r.submit(ctx); err != nil || result.Detached {
 		return result, err
 	}
-	result.Seconds += choosing
 	return result, report.Write(r.Reports, result, func() (report.Page, error) { return r.page(ctx, result) })
 }
 
@@ -102,7 +91,6 @@ func (r *restoration) check(ctx context.Context) error {
 	r.Precision = cmp.Or(r.Precision, defaultPrecision)
 	r.Tolerance = cmp.Or(r.Tolerance, new(defaultTolerance))
 	r.MaxIterations = cmp.Or(r.MaxIterations, new(defaultMaxIterations))
-	r.spec.Input.Shape, r.spec.Input.Read = r.image.Info.Shape, r.image.Read
 	r.sides = map[string]*storage.Image{}
 
 	indices, err := r.pick()
@@ -119,7 +107,7 @@ func (r *restoration) check(ctx context.Context) error {
 	if err := r.checkOutputs(ctx); err != nil {
 		return err
 	}
-	if err := client.Check(ctx, r.Run); err != nil {
+	if err := r.checkRun(ctx, r.Reports, r.Overwrite); err != nil {
 		return err
 	}
 	r.remark(r.image.Info.Notes, r.image.Info.Warnings)
@@ -149,28 +137,4 @@ func (r *restoration) close() error {
 		err = errors.Join(err, side.Close())
 	}
 	return err
-}
-
-// tell passes a line on to the user, and reports whether it is new.
-func (r *restoration) tell(format string, args ...any) bool {
-	line := fmt.Sprintf(format, args...)
-	if slices.Contains(r.told, line) {
-		return false
-	}
-	r.told = append(r.told, line)
-	if r.Run.Notice != nil {
-		r.Run.Notice(line)
-	}
-	return true
-}
-
-func (r *restoration) remark(notes, warnings []string) {
-	for _, note := range notes {
-		r.tell("note: %s", note)
-	}
-	for _, warning := range warnings {
-		if r.tell("warning: %s", warning) {
-			r.spec.Warnings = append(r.spec.Warnings, warning)
-		}
-	}
 }

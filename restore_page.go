@@ -65,7 +65,7 @@ func (r *restoration) openOutput(ctx context.Context) (*storage.Image, error) {
 	if written.Path == "" {
 		return storage.NewImage(written.Info, r.samples)
 	}
-	image, err := storage.Open(ctx, written.Path, storage.OpenOptions{Scratch: r.Input.Scratch})
+	image, err := storage.Open(ctx, written.Path, storage.OpenOptions{Scratch: r.spec.Input.Options.Scratch})
 	if err != nil || image.Info.Shape == written.Info.Shape {
 		return image, err
 	}
@@ -79,7 +79,7 @@ func (r *restoration) openOutput(ctx context.Context) (*storage.Image, error) {
 	if err := image.Close(); err != nil {
 		return nil, err
 	}
-	return storage.Open(ctx, written.Path, storage.OpenOptions{Axes: axes, Scratch: r.Input.Scratch})
+	return storage.Open(ctx, written.Path, storage.OpenOptions{Axes: axes, Scratch: r.spec.Input.Options.Scratch})
 }
 
 func (r *restoration) summary() string {

@@ -4,7 +4,6 @@ import (
 	"github.com/proxtile/proxtile/internal/client"
 	"github.com/proxtile/proxtile/internal/fault"
 	"github.com/proxtile/proxtile/internal/job"
-	"github.com/proxtile/proxtile/internal/report"
 )
 
 // ErrInput matches, through [errors.Is], every error that a change of an option or a file would mend.
@@ -58,14 +57,3 @@ const (
 	Failed    = job.Failed
 	Cancelled = job.Cancelled
 )
-
-func checkRun(reports []string, overwrite bool, run RunOptions) error {
-	switch {
-	case run.Workers > 0 && run.Executable == "":
-		// The running program is not assumed to be one, since it would then start itself without end.
-		return fault.Input("worker processes need the proxtile command: set Executable to its path, or Workers to 0")
-	case run.Detach && len(reports) > 0:
-		return fault.Input("--detach returns before there is anything to report: leave out --report, or run the command again without --detach")
-	}
-	return report.Check(reports, overwrite)
-}

@@ -55,7 +55,7 @@ func (r *restoration) openSide(ctx context.Context, flag, path string) (*job.Inp
 	// A file that does not name its axes most likely has those of the input.
 	var shape [5]int
 	for i, axes := range []string{"", r.image.Info.Axes} {
-		options := storage.OpenOptions{Axes: axes, Scratch: r.Input.Scratch}
+		options := storage.OpenOptions{Axes: axes, Scratch: r.spec.Input.Options.Scratch}
 		key := axes + ":" + path
 		if r.sides[key] == nil {
 			image, err := storage.Open(ctx, path, options)
@@ -110,25 +110,5 @@ func (r *restoration) smoothBackground(c *channel) *job.Input {
 
 // source reads a channel's layers at one time, with coordinates that count from origin.
 func (r *restoration) source(c *channel, t int, origin [3]int) job.Source {
-	return func(ctx context.Context, layer job.Layer, box partition.Box, dst []float64) error {
-		input := [...]*job.Input{job.Data: &r.spec.Input, job.Background: c.Channel.Background, job.Init: c.Channel.Init, job.Mask: c.Channel.Mask}[layer]
-		box = moved(box, origin)
-		samples := box.Len()
-		if input.Shape[2] == 1 {
-			box.Min[0], box.Max[0] = 0, 1
-		}
-		err := input.Read(ctx, min(t, input.Shape[0]-1), min(c.Index, input.Shape[1]-1), box, dst[:box.Len()])
-		for filled := box.Len(); filled < samples; filled += box.Len() {
-			copy(dst[filled:samples], dst[:box.Len()])
-		}
-		return err
-	}
-}
-
-func moved(box partition.Box, by [3]int) partition.Box {
-	for axis, distance := range by {
-		box.Min[axis] += distance
-		box.Max[axis] += distance
-	}
-	return box
+	return c.Source(&r.spec.Input, t, origin)
 }

@@ -74,10 +74,11 @@ func (s *Spec) Task(number int) Task {
 
 // OutputBox returns the pixels of the output that a tile of a task fills.
 func (s *Spec) OutputBox(task Task, tile int) partition.Box {
-	return shift(s.Channels[task.Channel].Problem.Output(tile), [3]int{task.Plane})
+	return Shift(s.Channels[task.Channel].Problem.Output(tile), [3]int{task.Plane})
 }
 
-func shift(box partition.Box, by [3]int) partition.Box {
+// Shift moves a box.
+func Shift(box partition.Box, by [3]int) partition.Box {
 	for axis := range 3 {
 		box.Min[axis] += by[axis]
 		box.Max[axis] += by[axis]
@@ -102,15 +103,20 @@ func (s *Spec) Inputs() []*Input {
 
 // Source returns what reads a task's pixels through the Read function of each Input.
 func (s *Spec) Source(task Task) Source {
-	channel, origin := &s.Channels[task.Channel], s.Window().Min
+	origin := s.Window().Min
 	origin[0] += task.Plane
-	inputs := map[Layer]*Input{Data: &s.Input, Background: channel.Background, Init: channel.Init, Mask: channel.Mask}
+	return s.Channels[task.Channel].Source(&s.Input, s.inputTime(task.Time), origin)
+}
+
+// Source returns what reads the channel's layers at one time of data, with coordinates that count from origin.
+func (c *Channel) Source(data *Input, t int, origin [3]int) Source {
+	inputs := map[Layer]*Input{Data: data, Background: c.Background, Init: c.Init, Mask: c.Mask}
 	return func(ctx context.Context, layer Layer, box partition.Box, dst []float64) error {
 		input := inputs[layer]
 		if input == nil {
 			return fmt.Errorf("the job has no image for layer %v", layer)
 		}
-		return input.readRepeating(ctx, s.inputTime(task.Time), channel.Index, shift(box, origin), dst)
+		return input.readRepeating(ctx, t, c.Index, Shift(box, origin), dst)
 	}
 }
 
