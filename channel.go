@@ -7,12 +7,10 @@ import (
 	"math"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/proxtile/proxtile/internal/client"
 	"github.com/proxtile/proxtile/internal/fault"
 	"github.com/proxtile/proxtile/internal/job"
-	"github.com/proxtile/proxtile/internal/optics"
 	"github.com/proxtile/proxtile/internal/tune"
 	"github.com/proxtile/proxtile/solver"
 )
@@ -27,12 +25,15 @@ type channel struct {
 }
 
 func (r *restoration) newChannel(ctx context.Context, index int) (*channel, error) {
-	model, own := r.PerChannel[index]
-	if !own {
-		model = r.Model
-	}
-	c := &channel{Model: model}
+	c := &channel{Model: r.Model}
 	c.Index = index
+	if own, given := r.PerChannel[index]; given {
+		c.Model = own
+	} else if r.Channels == "" && r.isOpacity(index) {
+		// Under this model the data are their own result, whatever the method.
+		c.Model = Model{PSF: "none", Noise: "poisson", Penalties: []string{"none"}}
+		c.notes = append(c.notes, fmt.Sprintf("channel %d is the picture's opacity, and stays as it is", index))
+	}
 	c.Problem = job.Problem{
 		Shape: r.spec.Region.Size(), Tile: r.Tile, Boundary: r.Boundary, Precision: r.Precision,
 		AxisScale: axisScale(r.image.Info.Voxel),
@@ -61,6 +62,12 @@ func (r *restoration) newChannel(ctx context.Context, index int) (*channel, erro
 		c.warnings = append(c.warnings, "no penalty tells a fitted background from an even level in the image, so the split between them is arbitrary: add --reg l1:WEIGHT, or use --background auto")
 	}
 	return c, client.CheckMemory(c.provisional(), r.Run)
+}
+
+// isOpacity reports whether a channel is the alpha of a grey or colour picture.
+func (r *restoration) isOpacity(index int) bool {
+	names := r.image.Info.Channels
+	return index == len(names)-1 && names[index].Name == "alpha" && (names[0].Name == "grey" || names[0].Name == "red")
 }
 
 func axisScale(voxel [3]float64) (scale [3]float64) {
@@ -127,47 +134,6 @@ func (c *channel) provisional() job.Problem {
 		}
 	}
 	return problem
-}
-
-func (r *restoration) setPSF(ctx context.Context, c *channel) error {
-	switch {
-	case c.PSF != "" && c.PSFArray != nil:
-		return fault.Input("both PSF and PSFArray are set: keep one")
-	case c.PSFArray != nil:
-		shape, err := c.PSFArray.fullShape()
-		if err != nil || len(c.PSFArray.Shape) > 3 {
-			return fault.Input("PSFArray has %d axes: give it those of Z, Y and X", len(c.PSFArray.Shape))
-		}
-		c.Problem.PSF = job.PSF{Shape: [3]int(shape[2:]), Values: c.PSFArray.Samples}
-	case c.PSF == "":
-		return fault.Input("there is no PSF%s: pass --psf with %s", r.whichChannel(c), optics.Forms)
-	default:
-		options, err := optics.Settings(r.Optics).For(r.image.Info, c.Index)
-		if err != nil {
-			return err
-		}
-		built, err := optics.Build(ctx, c.PSF, options)
-		if err != nil {
-			return err
-		}
-		c.Problem.PSF, c.notes, c.warnings = job.PSF(built.PSF), built.Notes, built.Warnings
-	}
-	if c.Problem.Shape[0] > 1 && c.Problem.PSF.Shape[0] == 1 && !r.spansDepth(c) {
-		c.Problem.Shape[0] = 1
-		c.notes = append(c.notes, "the PSF is 2D, so each plane is restored alone")
-	}
-	return nil
-}
-
-// spansDepth reports whether a PSF of one plane was asked for on every space axis, as "none" is.
-func (r *restoration) spansDepth(c *channel) bool {
-	if r.Optics.Shape[0] == 1 {
-		return false
-	}
-	if c.PSFArray != nil {
-		return len(c.PSFArray.Shape) == 3
-	}
-	return c.PSF == "none" || strings.HasPrefix(c.PSF, "gaussian:") && strings.Count(c.PSF, ",") != 1
 }
 
 // whichChannel names a channel in a sentence, unless the input has no other.

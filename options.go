@@ -47,7 +47,7 @@ type Options struct {
 type Model struct {
 	// PSF is the path of an image, or a formula such as "gaussian:1.5", "born-wolf" or "none".
 	PSF string
-	// PSFArray takes the place of PSF. Its centre is index n/2 on each axis.
+	// PSFArray takes the place of PSF, and is treated as a file is. Its centre is index n/2 on each axis.
 	PSFArray *Array
 	// Noise is a data term such as "gaussian" or "poisson"; by default it follows the data.
 	Noise string

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/optics"
 	"github.com/proxtile/proxtile/internal/report"
 	"github.com/proxtile/proxtile/storage"
 )
@@ -111,10 +112,16 @@ func (r *restoration) check(ctx context.Context) error {
 		return err
 	}
 	r.remark(r.image.Info.Notes, r.image.Info.Warnings)
+	var psfs []string
 	for _, channel := range r.channels {
 		r.remark(channel.notes, channel.warnings)
+		psfs = append(psfs, channel.PSF)
 	}
-	return nil
+	r.remark(nil, optics.Settings(r.Optics).Unused(psfs...))
+	if r.Method == "rl" && *r.MaxIterations == defaultMaxIterations {
+		r.tell("note: rl has no penalty, so noise grows with each iteration: stop it early, as with --max-iter 30")
+	}
+	return r.checkUsable(ctx)
 }
 
 func (r *restoration) completeSpec() (err error) {

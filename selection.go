@@ -35,7 +35,7 @@ func parsePositions(flag, text string, size int) (positions []int, err error) {
 	for part := range strings.SplitSeq(text, ",") {
 		first, end, ok := parseRange(part, size)
 		if !ok {
-			return nil, fault.Input("--%s %q is not among the input's %d: give positions from 0 to %d, or ranges FIRST:END that leave out END", flag, text, size, size-1)
+			return nil, fault.Input("--%[1]s %[2]q is not among the input's %[3]d %[1]s(s): count from 0, and write a range as FIRST:END, which leaves out END", flag, text, size)
 		}
 		if len(positions) > 0 && first <= positions[len(positions)-1] {
 			return nil, fault.Input("--%s %q is out of order: list each position once, lowest first", flag, text)

@@ -3,7 +3,9 @@ package proxtile
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"io/fs"
 	"math"
 	"strconv"
 	"sync"
@@ -27,7 +29,9 @@ func (r *restoration) setSides(ctx context.Context, c *channel) (err error) {
 	}
 	switch text := c.Model.Background; {
 	case c.hasBackgroundFile():
-		sides.Background, err = r.openSide(ctx, "background", text)
+		if sides.Background, err = r.openSide(ctx, "background", text); errors.Is(err, fs.ErrNotExist) {
+			err = fault.Input("--background %q is no number and no file: give a level, an image, auto or fit", text)
+		}
 	case text == backgroundAuto:
 		sides.Background = r.smoothBackground(c)
 	case text != "" && text != backgroundFit:

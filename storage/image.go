@@ -66,6 +66,12 @@ func Open(ctx context.Context, path string, options OpenOptions) (*Image, error)
 	if info.SeriesCount > 1 && options.Series == 0 {
 		info.Notes = append(info.Notes, fmt.Sprintf("%s holds %d series, and the first is used; --series picks one, from 0 to %d", path, info.SeriesCount, info.SeriesCount-1))
 	}
+	if voxel := options.Voxel; voxel[0] == voxel[1] && voxel[1] > 0 && voxel[2] > voxel[1] {
+		info.Warnings = append(info.Warnings, fmt.Sprintf("--voxel is read as Z,Y,X, so pixels are %g nm high and %g nm wide: if the last size is the Z step, put it first", voxel[1], voxel[2]))
+	}
+	if width := info.Shape[raster.X]; info.AxesGuessed && (width == 3 || width == 4) && info.Shape[raster.Y] > width && longAxes(info.Shape, raster.AxisLetters) == "ZYX" {
+		info.Warnings = append(info.Warnings, fmt.Sprintf("%s is read as a stack %d pixels wide: if those are colours, give --axes YXC", path, width))
+	}
 	if info.AxesGuessed {
 		info.Notes = append(info.Notes, fmt.Sprintf("%s does not name its axes, so they are read as %s; --axes names them otherwise", path, info.Axes))
 	}

@@ -148,7 +148,7 @@ func (b *builder) finish(psf PSF) (Result, error) {
 	}
 	psf.divide(psf.sum())
 	if b.Image[0] == 1 && psf.Shape[0] > 1 {
-		b.warn("the PSF has %d planes and the image has one, so out-of-focus planes count as blur: give a 2D PSF, or keep the middle plane with --psf-shape %d,%d",
+		b.warn("the PSF has %d planes and the image has one, so out-of-focus planes count as blur: give a 2D PSF, keep the middle plane with --psf-shape %d,%d, or if the image is a stack name its Z with --axes",
 			psf.Shape[0], psf.Shape[1], psf.Shape[2])
 	}
 	return Result{PSF: psf, Voxel: b.Voxel, Notes: b.notes, Warnings: b.warnings}, nil

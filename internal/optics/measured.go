@@ -20,6 +20,22 @@ func (b *builder) measured(ctx context.Context) (PSF, error) {
 	return b.prepare(psf, voxel)
 }
 
+// Prepare is Build for a measured PSF in memory, which it leaves unchanged.
+func Prepare(psf PSF, name string, options Options) (Result, error) {
+	if err := options.check(); err != nil {
+		return Result{}, err
+	}
+	if shape := psf.Shape; slices.Min(shape[:]) < 1 || float64(shape[0])*float64(shape[1])*float64(shape[2]) != float64(len(psf.Values)) {
+		return Result{}, fault.Input("the PSF %q has the shape %v and %d values: make the two agree", name, shape, len(psf.Values))
+	}
+	b := &builder{Options: options, spec: name}
+	psf, err := b.prepare(PSF{psf.Shape, slices.Clone(psf.Values)}, [3]float64{})
+	if err != nil {
+		return Result{}, err
+	}
+	return b.finish(psf)
+}
+
 // prepare checks a measured PSF, mends what it was asked to, and brings it to the image's voxel size.
 func (b *builder) prepare(psf PSF, voxel [3]float64) (PSF, error) {
 	if err := b.checkValues(psf); err != nil {

@@ -61,9 +61,6 @@ func (b *builder) bornWolf(ctx context.Context, args []string) (PSF, error) {
 	if len(args) > 0 && !paraxial {
 		return PSF{}, b.misspelt("born-wolf or born-wolf:paraxial, and give the optics with --na, --wavelength and --immersion")
 	}
-	if b.Depth > 0 {
-		b.warn("born-wolf has no aberration and takes no --depth: use --psf gibson-lanni for an object deep in a sample")
-	}
 	b.SampleIndex, b.Depth = 0, 0
 	return b.microscope(ctx, "Born-Wolf", paraxial, 0)
 }

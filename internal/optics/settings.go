@@ -2,6 +2,9 @@ package optics
 
 import (
 	"cmp"
+	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/proxtile/proxtile/internal/fault"
 	"github.com/proxtile/proxtile/storage"
@@ -59,4 +62,37 @@ func (s Settings) For(info storage.Info, channel int) (Options, error) {
 		}
 	}
 	return options, nil
+}
+
+// Unused returns a warning for each stated value that none of the described PSFs takes.
+func (s Settings) Unused(specs ...string) (warnings []string) {
+	const file, microscopes, deep = "a file", "born-wolf, gibson-lanni, confocal", "gibson-lanni, confocal"
+	for _, value := range []struct {
+		flag   string
+		stated bool
+		takers string
+	}{
+		{"na", s.NA != 0, "airy, " + microscopes},
+		{"wavelength", len(s.Wavelengths) > 0, "airy, " + microscopes},
+		{"immersion", s.Immersion != 0, "airy, " + microscopes},
+		{"sample-index", s.SampleIndex != 0, deep},
+		{"depth", s.Depth != 0, deep},
+		{"excitation", len(s.Excitations) > 0, "confocal"},
+		{"pinhole", s.Pinhole != 0, "confocal"},
+		{"psf-voxel", s.FileVoxel != [3]float64{}, file},
+		{"psf-recentre", s.Recentre, file},
+		{"psf-remove-pedestal", s.RemovePedestal, file},
+	} {
+		takes := func(spec string) bool {
+			kind, _, _ := strings.Cut(spec, ":")
+			if IsFile(spec) {
+				kind = file
+			}
+			return slices.Contains(strings.Split(value.takers, ", "), kind)
+		}
+		if value.stated && !slices.ContainsFunc(specs, takes) {
+			warnings = append(warnings, fmt.Sprintf("--%s has no effect on this PSF: it is for %s", value.flag, value.takers))
+		}
+	}
+	return warnings
 }

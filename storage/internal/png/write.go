@@ -33,7 +33,7 @@ func create(_ context.Context, out *raster.Output) (raster.Writer, error) {
 		return nil, fault.Input("a PNG holds one plane of up to four channels, and this image has the size %v in T, C, Z, Y, X: write a .tif", shape)
 	}
 	if info.Type != raster.Uint8 && info.Type != raster.Uint16 {
-		return nil, fault.Input("a PNG cannot hold %s values: write a .tif, or round them with --dtype uint8 or --dtype uint16", info.Type)
+		return nil, fault.Input("a PNG cannot hold %s values: write a .tif, or round them, unscaled, with --dtype uint8 or --dtype uint16", info.Type)
 	}
 	planes, err := raster.NewScratchFile(filepath.Dir(out.Path))
 	if err != nil {

@@ -1,0 +1,54 @@
+package proxtile
+
+import (
+	"context"
+	"strings"
+
+	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/job"
+	"github.com/proxtile/proxtile/internal/optics"
+)
+
+func (r *restoration) setPSF(ctx context.Context, c *channel) error {
+	built, err := r.buildPSF(ctx, c)
+	if err != nil {
+		return err
+	}
+	c.Problem.PSF = job.PSF(built.PSF)
+	c.notes, c.warnings = append(c.notes, built.Notes...), append(c.warnings, built.Warnings...)
+	if c.Problem.Shape[0] > 1 && c.Problem.PSF.Shape[0] == 1 && !r.spansDepth(c) {
+		c.Problem.Shape[0] = 1
+		c.notes = append(c.notes, "the PSF is 2D, so each plane is restored alone")
+	}
+	return nil
+}
+
+func (r *restoration) buildPSF(ctx context.Context, c *channel) (optics.Result, error) {
+	options, err := optics.Settings(r.Optics).For(r.image.Info, c.Index)
+	switch {
+	case err != nil:
+		return optics.Result{}, err
+	case c.PSF != "" && c.PSFArray != nil:
+		return optics.Result{}, fault.Input("both PSF and PSFArray are set: keep one")
+	case c.PSF != "":
+		return optics.Build(ctx, c.PSF, options)
+	case c.PSFArray == nil:
+		return optics.Result{}, fault.Input("there is no PSF%s: pass --psf with %s", r.whichChannel(c), optics.Forms)
+	}
+	shape, err := c.PSFArray.fullShape()
+	if err != nil || len(c.PSFArray.Shape) > 3 {
+		return optics.Result{}, fault.Input("PSFArray has %d axes: give it those of Z, Y and X", len(c.PSFArray.Shape))
+	}
+	return optics.Prepare(optics.PSF{Shape: [3]int(shape[2:]), Values: c.PSFArray.Samples}, "PSFArray", options)
+}
+
+// spansDepth reports whether a PSF of one plane was asked for on every space axis, as "none" is.
+func (r *restoration) spansDepth(c *channel) bool {
+	if r.Optics.Shape[0] == 1 {
+		return false
+	}
+	if c.PSFArray != nil {
+		return len(c.PSFArray.Shape) == 3
+	}
+	return c.PSF == "none" || strings.HasPrefix(c.PSF, "gaussian:") && strings.Count(c.PSF, ",") != 1
+}
