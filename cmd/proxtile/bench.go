@@ -13,8 +13,6 @@ import (
 	"github.com/proxtile/proxtile/internal/scaling"
 )
 
-func init() { commands = append(commands, benchCommand) }
-
 var benchFiles = [...]string{"scaling.md", "scaling.json", "scaling.svg"}
 
 func benchCommand() *cobra.Command {
@@ -34,7 +32,7 @@ runs left out of the fit, and predicts 8 to 256 nodes. Its images go in the syst
 		Example: `  proxtile bench
   proxtile bench --workers 1,2,4,8 --delay 0,0.2ms,1ms,5ms -o scaling
   proxtile bench --server head:7400 --creds cluster.creds --size 32768 -o scaling`,
-		Args: cobra.NoArgs,
+		Args: takes(0),
 		RunE: func(command *cobra.Command, _ []string) error {
 			if options.Server != "" && command.Flags().Changed("threads") {
 				return fault.Input("a cluster's workers have their own threads: leave out --threads, or --server")
@@ -63,6 +61,7 @@ runs left out of the fit, and predicts 8 to 256 nodes. Its images go in the syst
 	section(command, "Flags")
 	flags.IntVar(&options.Threads, "threads", 1, "threads for each worker")
 	flags.DurationSliceVar(&options.Delays, "delay", nil, "hold every message back by each of these `times` in turn, such as 0,1ms")
+	flags.Lookup("delay").DefValue = "" // not "[]"
 	section(command, "Local processes")
 	flags.StringVar(&options.Server, "server", "", "measure the idle cluster at `host:port`[,...]")
 	flags.StringVar(&options.Creds, "creds", "", "the cluster's credentials `file`")

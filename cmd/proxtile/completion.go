@@ -32,17 +32,17 @@ var flagChoices = map[string]string{
 const psfChoices = "none gaussian: disk: moffat: motion: airy born-wolf gibson-lanni confocal"
 
 // addCompletions lets a shell complete the values of flags, in a command and all below it.
-func addCompletions(cmd *cobra.Command) {
-	cmd.Flags().VisitAll(func(flag *pflag.Flag) {
-		choices, known := flagChoices[cmd.Name()+" "+flag.Name]
+func addCompletions(command *cobra.Command) {
+	command.Flags().VisitAll(func(flag *pflag.Flag) {
+		choices, known := flagChoices[command.Name()+" "+flag.Name]
 		if !known {
 			choices, known = flagChoices[flag.Name]
 		}
 		if known {
-			_ = cmd.RegisterFlagCompletionFunc(flag.Name, completeWords(choices, flag.Name == "psf")) // a flag's own completion stays
+			_ = command.RegisterFlagCompletionFunc(flag.Name, completeWords(choices, flag.Name == "psf")) // a flag's own completion stays
 		}
 	})
-	for _, below := range cmd.Commands() {
+	for _, below := range command.Commands() {
 		addCompletions(below)
 	}
 }

@@ -1,20 +1,19 @@
 package main
 
 import (
-	"fmt"
+	"cmp"
 
 	"github.com/spf13/cobra"
 
+	"github.com/proxtile/proxtile/internal/paths"
 	"github.com/proxtile/proxtile/storage"
 )
 
-func init() { commands = append(commands, convertCommand) }
-
 func convertCommand() *cobra.Command {
 	var (
-		input     inputFlags
-		dtype     string
-		overwrite bool
+		input         inputFlags
+		output, dtype string
+		overwrite     bool
 	)
 	command := &cobra.Command{
 		Use:   "convert IN OUT",
@@ -25,23 +24,31 @@ picks the format. Voxel sizes and channel names carry over where that format can
   proxtile convert plate.ome.tif well.tif --series 3
   proxtile convert movie.npy movie.ome.tif --axes TYX --voxel 110nm
   proxtile convert restored.tif small.tif --dtype uint16`,
-		Args: cobra.ExactArgs(2),
+		Args: func(command *cobra.Command, args []string) error {
+			if output != "" {
+				return takes(1)(command, args)
+			}
+			return takes(2)(command, args)
+		},
 		RunE: func(command *cobra.Command, args []string) error {
+			output = cmp.Or(output, args[len(args)-1])
+			if err := paths.CheckApart(args[:1], output); err != nil {
+				return err
+			}
 			image, err := input.open(command, args[0])
 			if err != nil {
 				return err
 			}
 			defer func() { _ = image.Close() }()
-			clipped, err := storage.Convert(command.Context(), image, args[1], storage.CreateOptions{
+			clipped, err := storage.Convert(command.Context(), image, output, storage.CreateOptions{
 				Overwrite: overwrite, Type: storage.Type(dtype), Settings: image.Info.Settings,
 			})
-			if clipped > 0 {
-				fmt.Fprintf(command.ErrOrStderr(), "warning: %d values did not fit the output's type and were clipped; --dtype float64 keeps them\n", clipped)
-			}
+			warnOfClipping(command.ErrOrStderr(), clipped, output)
 			return err
 		},
 	}
 	input.add(command)
+	command.Flags().StringVarP(&output, "output", "o", "", "another way to name the `file` OUT")
 	command.Flags().StringVar(&dtype, "dtype", "", "round and clip to this `type`, such as uint16 or float32 (default: the input's)")
 	command.Flags().BoolVar(&overwrite, "overwrite", false, "replace OUT if it exists")
 	return command

@@ -63,3 +63,33 @@ func TestInfoMemoryFollowsThePixels(t *testing.T) {
 		t.Errorf("4096² needs %+v (%v) and 8192² needs %+v (%v)", small, smallErr, large, largeErr)
 	}
 }
+
+func TestNoCommandWritesOverWhatItReads(t *testing.T) {
+	t.Chdir(t.TempDir())
+	writeCells(t, "in.tif", 16, 50)
+	want := contents(t, "in.tif")
+	for _, line := range []string{
+		"convert in.tif ./in.tif --dtype uint8", "psf in.tif -o in.tif", "psf none --like in.tif -o in.tif",
+		"simulate in.tif -o in.tif", "simulate in.tif -o out.tif --truth in.tif", "simulate cells --psf in.tif -o in.tif",
+	} {
+		if _, stderr := typed(t, 2, line+" --overwrite"); !strings.Contains(stderr, "reads") || !slices.Equal(contents(t, "in.tif"), want) {
+			t.Errorf("%s says %q", line, stderr)
+		}
+	}
+}
+
+func TestLikelyMixUpsOfAxesEarnAWarning(t *testing.T) {
+	t.Chdir(t.TempDir())
+	typed(t, 0, "simulate cells --shape 8,8,3 -o made.tif")
+	typed(t, 0, "convert made.tif -o colours.npy")
+	for line, want := range map[string]string{
+		"info colours.npy":                    "--axes YXC",
+		"info made.tif --voxel 100,100,300nm": "Z step",
+		"info made.tif --voxel 300,100,100nm": "",
+		"info colours.npy --axes YXC":         "",
+	} {
+		if _, stderr := typed(t, 0, line); !strings.Contains(stderr, want) || want == "" && stderr != "" {
+			t.Errorf("%s says %q", line, stderr)
+		}
+	}
+}

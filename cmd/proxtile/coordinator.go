@@ -13,8 +13,6 @@ import (
 	"github.com/proxtile/proxtile/coordinator"
 )
 
-func init() { commands = append(commands, coordinatorCommand) }
-
 func coordinatorCommand() *cobra.Command {
 	var (
 		options coordinator.Options
@@ -31,7 +29,7 @@ ports 100 and 200 above --listen.`,
 		Example: `  proxtile coordinator --state /var/lib/proxtile
   proxtile coordinator --state state --listen 0.0.0.0:7400 --http 0.0.0.0:7480
   proxtile coordinator --state state --creds cluster.creds --listen a:7400 --peers a:7400,b:7400,c:7400`,
-		Args: cobra.NoArgs,
+		Args: takes(0),
 		RunE: func(command *cobra.Command, _ []string) (err error) {
 			if options.Log, err = logs.logger(command); err != nil {
 				return err

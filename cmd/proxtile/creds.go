@@ -11,12 +11,10 @@ import (
 	"github.com/proxtile/proxtile/internal/fault"
 )
 
-func init() { commands = append(commands, credsCommand) }
-
 func credsCommand() *cobra.Command {
 	var output, tokenOf string
 	var ifMissing bool
-	cmd := &cobra.Command{
+	command := &cobra.Command{
 		Use:   "creds -o FILE",
 		Short: "Make the credentials of a new cluster",
 		Long: `Make the credentials of a new cluster, in a file that only its owner can read.
@@ -24,15 +22,15 @@ func credsCommand() *cobra.Command {
 A lone coordinator makes its own. Several coordinators must all be given the same file with --creds.
 An existing file is never replaced, since that would lock its cluster out.`,
 		Example: "  proxtile creds -o cluster.creds\n  proxtile creds --token cluster.creds",
-		Args:    cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
+		Args:    takes(0),
+		RunE: func(command *cobra.Command, _ []string) error {
 			if (output == "") == (tokenOf == "") {
 				return fault.Input("creds does one of two things: give -o FILE to make credentials, or --token FILE to print their token")
 			}
 			if tokenOf != "" {
 				credentials, err := comm.LoadCredentials(tokenOf)
 				if err == nil {
-					_, err = fmt.Fprintln(cmd.OutOrStdout(), credentials.Token())
+					_, err = fmt.Fprintln(command.OutOrStdout(), credentials.Token())
 				}
 				return err
 			}
@@ -44,13 +42,13 @@ An existing file is never replaced, since that would lock its cluster out.`,
 			if err != nil {
 				return fault.Input("%w", err)
 			}
-			_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s holds the credentials of %s\n", printable(output), credentials)
+			_, err = fmt.Fprintf(command.OutOrStdout(), "%s holds the credentials of %s\n", printable(output), credentials)
 			return err
 		},
 	}
-	cmd.Flags().StringVarP(&output, "output", "o", "", "the `file` to write")
-	cmd.Flags().BoolVar(&ifMissing, "if-missing", false, "succeed if the file holds credentials already, for scripts that run at every start")
-	cmd.Flags().StringVar(&tokenOf, "token", "", "print the web server's token for this credentials `file`, for a browser or Prometheus")
-	section(cmd, "Flags")
-	return cmd
+	command.Flags().StringVarP(&output, "output", "o", "", "the `file` to write")
+	command.Flags().BoolVar(&ifMissing, "if-missing", false, "succeed if the file holds credentials already, for scripts that run at every start")
+	command.Flags().StringVar(&tokenOf, "token", "", "print the web server's token for this credentials `file`, for a browser or Prometheus")
+	section(command, "Flags")
+	return command
 }

@@ -22,8 +22,6 @@ import (
 	"github.com/proxtile/proxtile/storage"
 )
 
-func init() { commands = append(commands, demoCommand) }
-
 const (
 	demoEdge       = 384
 	demoPSF        = "disk:4"
@@ -50,7 +48,7 @@ func demoCommand() *cobra.Command {
 		Long: `Draw a field of cells, put it out of focus and add photon noise. Then restore it on two worker processes,
 with the noise model and the penalty chosen from the data. It needs no input and no network.`,
 		Example: "  proxtile demo\n  proxtile demo -o first-try",
-		Args:    cobra.NoArgs,
+		Args:    takes(0),
 		RunE:    func(command *cobra.Command, _ []string) error { return d.run(command) },
 	}
 	command.Flags().StringVarP(&d.folder, "output", "o", "", "the `folder` for the images and the report (default: a new one)")

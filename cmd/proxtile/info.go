@@ -24,8 +24,6 @@ import (
 	"github.com/proxtile/proxtile/worker"
 )
 
-func init() { commands = append(commands, infoCommand) }
-
 // imageFacts is the output of info --json.
 type imageFacts struct {
 	Version int `json:"format_version"`
@@ -64,7 +62,7 @@ func infoCommand() *cobra.Command {
 		Short: "Print an image's axes, type and voxel size, and the memory that restoring it takes",
 		Example: `  proxtile info stack.tif
   proxtile info plate.ome.tif --series 3 --json`,
-		Args: cobra.ExactArgs(1),
+		Args: takes(1),
 		RunE: func(command *cobra.Command, args []string) error {
 			image, err := input.open(command, args[0])
 			if err != nil {
@@ -97,7 +95,7 @@ func (f imageFacts) print(out io.Writer) error {
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	row := func(name string, parts ...string) {
 		if parts = slices.DeleteFunc(parts, func(part string) bool { return part == "" }); len(parts) > 0 {
-			fmt.Fprintf(table, "%s\t%s\n", name, withoutControls(strings.Join(parts, ", ")))
+			fmt.Fprintf(table, "%s\t%s\n", name, printable(strings.Join(parts, ", ")))
 		}
 	}
 	measured := func(format string, value float64) string {
@@ -128,17 +126,4 @@ func (f imageFacts) print(out io.Writer) error {
 	row("memory", "about "+humanize.IBytes(uint64(f.Memory))+" to restore one time and channel",
 		"or from "+humanize.IBytes(uint64(f.LeastMemory))+" with tiles on disk (--memory)")
 	return table.Flush()
-}
-
-// withoutControls keeps text from a file from steering the terminal or breaking the table.
-func withoutControls(text string) string {
-	var plain strings.Builder
-	for _, letter := range text {
-		if strconv.IsGraphic(letter) {
-			plain.WriteRune(letter)
-		} else {
-			plain.WriteString(strings.Trim(strconv.QuoteRune(letter), "'"))
-		}
-	}
-	return plain.String()
 }

@@ -1,11 +1,9 @@
 package main
 
 import (
-	"fmt"
-	"io"
-
 	"github.com/spf13/cobra"
 
+	"github.com/proxtile/proxtile/internal/fault"
 	"github.com/proxtile/proxtile/internal/units"
 	"github.com/proxtile/proxtile/storage"
 )
@@ -26,9 +24,11 @@ func (f *inputFlags) add(command *cobra.Command) {
 func (f *inputFlags) options() (options storage.OpenOptions, err error) {
 	options = storage.OpenOptions{Series: f.series, Axes: f.axes}
 	if f.voxel != "" {
-		options.Voxel, err = units.Voxel(f.voxel)
+		if options.Voxel, err = units.Voxel(f.voxel); err != nil {
+			return options, fault.Input("in --voxel, %w", err)
+		}
 	}
-	return options, err
+	return options, nil
 }
 
 // open opens the input and prints its notes and warnings.
@@ -39,16 +39,7 @@ func (f *inputFlags) open(command *cobra.Command, path string) (*storage.Image, 
 	}
 	image, err := storage.Open(command.Context(), path, options)
 	if err == nil {
-		printInputRemarks(command.ErrOrStderr(), image.Info)
+		printRemarks(command.ErrOrStderr(), image.Info.Notes, image.Info.Warnings)
 	}
 	return image, err
-}
-
-func printInputRemarks(stderr io.Writer, info storage.Info) {
-	for _, note := range info.Notes {
-		fmt.Fprintln(stderr, "note:", withoutControls(note))
-	}
-	for _, warning := range info.Warnings {
-		fmt.Fprintln(stderr, "warning:", withoutControls(warning))
-	}
 }

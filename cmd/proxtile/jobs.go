@@ -19,8 +19,6 @@ import (
 	"github.com/proxtile/proxtile/internal/message"
 )
 
-func init() { commands = append(commands, jobsCommand) }
-
 // jobsFlags are those that all of the jobs commands take.
 type jobsFlags struct {
 	server, creds string
@@ -57,7 +55,7 @@ func jobsCommand() *cobra.Command {
 
 func (f *jobsFlags) subcommand(use, short string, run func(command *cobra.Command, cluster *client.Cluster, id string) error) *cobra.Command {
 	return &cobra.Command{
-		Use: use, Short: short, Args: cobra.ExactArgs(strings.Count(use, " ID")),
+		Use: use, Short: short, Args: takes(strings.Count(use, " ID")),
 		Example: fmt.Sprintf("  proxtile jobs %s --server head:7400 --creds cluster.creds", strings.Replace(use, "ID", "3fa9", 1)),
 		RunE: func(command *cobra.Command, args []string) error {
 			cluster, err := client.Connect(command.Context(), f.server, f.creds)

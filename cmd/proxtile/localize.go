@@ -12,8 +12,6 @@ import (
 	"github.com/proxtile/proxtile/internal/fault"
 )
 
-func init() { commands = append(commands, localizeCommand) }
-
 type localizeFlags struct {
 	options                          proxtile.LocalizeOptions
 	output, pixel, fwhm, renderPixel string
@@ -35,12 +33,7 @@ learnt from the stack. Frames count from 1, and pixel i has its centre at (i + 0
 		Example: `  proxtile localize frames.tif -o found.csv --pixel 100 --fwhm 258
   proxtile localize frames.ome.tif -o found.csv --render picture.png --gain 2.1 --offset 100
   proxtile localize frames.tif -o found.csv --pixel 100 --fwhm 258 --method cel0 --eta 0.1`,
-		Args: func(_ *cobra.Command, args []string) error {
-			if len(args) != 1 {
-				return fault.Input("localize takes one input and was given %d: write proxtile localize IN -o OUT.csv, with quotes round a pattern", len(args))
-			}
-			return nil
-		},
+		Args: takes(1),
 		RunE: func(command *cobra.Command, args []string) error { return flags.localize(command, args[0]) },
 	}
 	flags.add(command)

@@ -21,9 +21,6 @@ const (
 	exitInterrupted = 130
 )
 
-// commands holds the constructor of each subcommand; its file adds it.
-var commands []func() *cobra.Command
-
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second Ctrl-C does not wait for the cleaning up
@@ -36,8 +33,8 @@ func main() {
 func execute(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	began := false
 	root := rootCommand()
-	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
-		if err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups()); err != nil {
+	root.PersistentPreRunE = func(command *cobra.Command, _ []string) error {
+		if err := errors.Join(command.ValidateRequiredFlags(), command.ValidateFlagGroups()); err != nil {
 			return err
 		}
 		began = true
@@ -46,7 +43,7 @@ func execute(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	root.SetArgs(args)
 	root.SetOut(stdout)
 	root.SetErr(stderr)
-	cmd, err := root.ExecuteContextC(ctx)
+	command, err := root.ExecuteContextC(ctx)
 	switch {
 	case err == nil:
 		return 0
@@ -57,7 +54,7 @@ func execute(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 		fmt.Fprintln(stderr, "proxtile:", printable(err.Error()))
 		return exitInterrupted
 	case !began && !errors.Is(err, fault.ErrInput):
-		fmt.Fprintf(stderr, "proxtile: %s; see %s --help\n", printable(err.Error()), cmd.CommandPath())
+		fmt.Fprintf(stderr, "proxtile: %s; see %s --help\n", printable(err.Error()), command.CommandPath())
 		return exitBadInput
 	}
 	fmt.Fprintln(stderr, "proxtile:", printable(err.Error()))

@@ -5,11 +5,8 @@ import (
 	"io"
 	"math"
 	"os"
-	"strconv"
-	"strings"
 	"sync"
 	"time"
-	"unicode"
 
 	"github.com/schollz/progressbar/v3"
 	"golang.org/x/term"
@@ -134,31 +131,4 @@ func describeStatus(status job.Status) string {
 		text = fmt.Sprintf("%d of %d done, %s", status.ProblemsDone, status.Problems, text)
 	}
 	return text
-}
-
-// roughly gives a time to the precision that a person waiting cares for.
-func roughly(seconds float64) string {
-	switch {
-	case seconds < 9.95:
-		return fmt.Sprintf("%.1f s", seconds)
-	case seconds < 120:
-		return fmt.Sprintf("%.0f s", seconds)
-	case seconds < 7200:
-		return fmt.Sprintf("%.0f min", seconds/60)
-	}
-	return fmt.Sprintf("%.1f h", seconds/3600)
-}
-
-// printable spells out control characters, so that a file's name or metadata can neither steer a
-// terminal nor forge a line.
-func printable(text string) string {
-	var out strings.Builder
-	for _, letter := range text {
-		if unicode.IsControl(letter) {
-			out.WriteString(strings.Trim(strconv.QuoteRune(letter), "'"))
-		} else {
-			out.WriteRune(letter)
-		}
-	}
-	return out.String()
 }

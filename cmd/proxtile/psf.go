@@ -8,14 +8,12 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"github.com/proxtile/proxtile/internal/fault"
 	"github.com/proxtile/proxtile/internal/optics"
+	"github.com/proxtile/proxtile/internal/paths"
 	"github.com/proxtile/proxtile/storage"
 )
-
-func init() { commands = append(commands, psfCommand) }
 
 type psfCommandFlags struct {
 	psf                    psfFlags
@@ -26,7 +24,7 @@ type psfCommandFlags struct {
 
 func psfCommand() *cobra.Command {
 	var f psfCommandFlags
-	cmd := &cobra.Command{
+	command := &cobra.Command{
 		Use:   "psf SPEC [-o OUT]",
 		Short: "Compute a PSF, mend a measured one, or distil one from beads",
 		Long: "Compute a PSF, mend a measured one, or distil one from beads, and report its widths.\n\n" +
@@ -35,28 +33,31 @@ func psfCommand() *cobra.Command {
   proxtile psf gibson-lanni --like stack.ome.tif --sample-index 1.33 --depth 10um -o psf.tif
   proxtile psf measured.tif --psf-remove-pedestal --psf-recentre -o psf.tif
   proxtile psf beads.tif --beads -o psf.tif`,
-		Args:              cobra.ExactArgs(1),
+		Args:              takes(1),
 		ValidArgsFunction: completeWords(psfChoices, true),
-		RunE:              func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
+		RunE:              func(command *cobra.Command, args []string) error { return f.run(command, args[0]) },
 	}
-	flags := cmd.Flags()
+	flags := command.Flags()
 	flags.StringVarP(&f.output, "output", "o", "", "the `file` to write; without it the PSF is only described")
 	flags.BoolVar(&f.overwrite, "overwrite", false, "replace an existing output")
 	flags.BoolVar(&f.json, "json", false, "print the shape and the widths as JSON")
 	flags.BoolVar(&f.beads, "beads", false, "SPEC is an image of beads: find them and average them")
 	flags.StringVar(&f.like, "like", "", "make the PSF that restore would for this `image`, from its shape and metadata")
-	f.input.add(cmd)
-	section(cmd, "Flags")
-	f.psf.addOptics(cmd)
-	return cmd
+	f.input.add(command)
+	section(command, "Flags")
+	f.psf.addOptics(command)
+	return command
 }
 
-func (f *psfCommandFlags) run(cmd *cobra.Command, spec string) error {
+func (f *psfCommandFlags) run(command *cobra.Command, spec string) error {
+	if err := paths.CheckApart([]string{spec, f.like}, f.output); err != nil {
+		return err
+	}
 	settings, err := f.psf.settings()
 	if err != nil {
 		return err
 	}
-	info, beads, err := f.subject(cmd, spec, settings)
+	info, beads, err := f.subject(command, spec, settings)
 	if err != nil {
 		return err
 	}
@@ -64,7 +65,7 @@ func (f *psfCommandFlags) run(cmd *cobra.Command, spec string) error {
 		defer func() { _ = beads.Close() }() // it was only read
 	}
 	out := storage.Info{Shape: [5]int{1, info.Shape[1], 1, 1, 1}, Type: storage.Float32, Channels: info.Channels, Optics: info.Optics}
-	create := storage.CreateOptions{Overwrite: f.overwrite, Settings: statedSettings(cmd)}
+	create := storage.CreateOptions{Overwrite: f.overwrite, Settings: statedSettings(command)}
 	if !optics.IsFile(spec) {
 		create.Settings["psf"] = spec
 	}
@@ -73,7 +74,7 @@ func (f *psfCommandFlags) run(cmd *cobra.Command, spec string) error {
 			return fault.Input("a PNG holds whole numbers, and a PSF's values are below 1: write a .tif, .npy or .fits")
 		}
 		// The shape is not known yet, but a name that cannot be written is refused before the work.
-		trial, err := storage.Create(cmd.Context(), f.output, out, create)
+		trial, err := storage.Create(command.Context(), f.output, out, create)
 		if err != nil {
 			return err
 		}
@@ -81,35 +82,35 @@ func (f *psfCommandFlags) run(cmd *cobra.Command, spec string) error {
 			return err
 		}
 	}
-	psfs, err := eachChannelPSF(cmd, settings, info, func(options optics.Options) (optics.Result, error) {
+	psfs, err := eachChannelPSF(command, spec, settings, info, func(options optics.Options) (optics.Result, error) {
 		if beads != nil {
-			return optics.Distil(cmd.Context(), beads, spec, options)
+			return optics.Distil(command.Context(), beads, spec, options)
 		}
-		return optics.Build(cmd.Context(), spec, options)
+		return optics.Build(command.Context(), spec, options)
 	})
 	if err != nil {
 		return err
 	}
 	if f.output != "" {
-		if err := writePSFs(cmd.Context(), f.output, out, create, psfs); err != nil {
+		if err := writePSFs(command.Context(), f.output, out, create, psfs); err != nil {
 			return err
 		}
 	}
-	return describePSFs(cmd.OutOrStdout(), psfs, f.json)
+	return describePSFs(command.OutOrStdout(), psfs, f.json)
 }
 
 // subject describes the image that the PSF is for; its shape is zero when there is none.
-func (f *psfCommandFlags) subject(cmd *cobra.Command, spec string, settings optics.Settings) (info storage.Info, beads *storage.Image, err error) {
+func (f *psfCommandFlags) subject(command *cobra.Command, spec string, settings optics.Settings) (info storage.Info, beads *storage.Image, err error) {
 	switch {
 	case f.beads && f.like != "":
 		return info, nil, fault.Input("--beads keeps the beads' own voxel size and takes no --like: leave that out, since restore resamples the PSF")
 	case f.beads:
-		if beads, err = f.input.open(cmd, spec); err != nil {
+		if beads, err = f.input.open(command, spec); err != nil {
 			return info, nil, err
 		}
 		return beads.Info, beads, nil
 	case f.like != "":
-		image, err := f.input.open(cmd, f.like)
+		image, err := f.input.open(command, f.like)
 		if err != nil {
 			return info, nil, err
 		}
@@ -121,51 +122,12 @@ func (f *psfCommandFlags) subject(cmd *cobra.Command, spec string, settings opti
 	info = storage.Info{Shape: [5]int{1, max(1, len(settings.Wavelengths))}, Voxel: options.Voxel}
 	if err == nil && optics.IsFile(spec) {
 		// Build says what is wrong with a file that does not open.
-		if image, err := storage.Open(cmd.Context(), spec, storage.OpenOptions{}); err == nil {
+		if image, err := storage.Open(command.Context(), spec, storage.OpenOptions{}); err == nil {
 			info.Shape[1], info.Channels, info.Optics = image.Info.Shape[1], image.Info.Channels, image.Info.Optics
 			return info, nil, image.Close()
 		}
 	}
 	return info, nil, err
-}
-
-// eachChannelPSF makes a PSF for each channel of an image, and prints each remark once.
-func eachChannelPSF(cmd *cobra.Command, settings optics.Settings, info storage.Info, build func(optics.Options) (optics.Result, error)) ([]optics.Result, error) {
-	psfs := make([]optics.Result, info.Shape[1])
-	said := map[string]bool{}
-	say := func(kind string, remarks []string) {
-		for _, remark := range remarks {
-			if !said[remark] {
-				fmt.Fprintln(cmd.ErrOrStderr(), kind, printable(remark))
-			}
-			said[remark] = true
-		}
-	}
-	for channel := range psfs {
-		options, err := settings.For(info, channel)
-		if err != nil {
-			return nil, err
-		}
-		if psfs[channel], err = build(options); err != nil {
-			return nil, err
-		}
-		say("note:", psfs[channel].Notes)
-		say("warning:", psfs[channel].Warnings)
-	}
-	return psfs, nil
-}
-
-// statedSettings returns the flags that were given and that shape the output. Paths are left out.
-func statedSettings(cmd *cobra.Command) map[string]string {
-	settings := map[string]string{}
-	cmd.Flags().Visit(func(flag *pflag.Flag) { settings[flag.Name] = flag.Value.String() })
-	for _, name := range []string{"output", "overwrite", "json", "like", "truth"} {
-		delete(settings, name)
-	}
-	if spec, given := settings["psf"]; given && optics.IsFile(spec) {
-		settings["psf"] = "file"
-	}
-	return settings
 }
 
 func writePSFs(ctx context.Context, path string, info storage.Info, options storage.CreateOptions, psfs []optics.Result) error {

@@ -9,6 +9,7 @@ import (
 	"github.com/proxtile/proxtile/internal/fault"
 	"github.com/proxtile/proxtile/internal/optics"
 	"github.com/proxtile/proxtile/internal/units"
+	"github.com/proxtile/proxtile/storage"
 )
 
 // psfFlags are the flags of every command that makes or reads a PSF.
@@ -98,4 +99,30 @@ func parseRefractiveIndex(text string) (float64, error) {
 		return 0, fault.Input("%q is not a refractive index: give a number from 1 up, or air, water, silicone, glycerol or oil", text)
 	}
 	return index, nil
+}
+
+// eachChannelPSF makes a PSF for each channel of an image, and prints each remark once.
+func eachChannelPSF(command *cobra.Command, spec string, settings optics.Settings, info storage.Info, build func(optics.Options) (optics.Result, error)) ([]optics.Result, error) {
+	said := map[string]bool{}
+	unsaid := func(remarks []string) (fresh []string) {
+		for _, remark := range remarks {
+			if !said[remark] {
+				said[remark], fresh = true, append(fresh, remark)
+			}
+		}
+		return fresh
+	}
+	psfs := make([]optics.Result, info.Shape[1])
+	for channel := range psfs {
+		options, err := settings.For(info, channel)
+		if err != nil {
+			return nil, err
+		}
+		if psfs[channel], err = build(options); err != nil {
+			return nil, err
+		}
+		printRemarks(command.ErrOrStderr(), unsaid(psfs[channel].Notes), unsaid(psfs[channel].Warnings))
+	}
+	printRemarks(command.ErrOrStderr(), nil, settings.Unused(spec))
+	return psfs, nil
 }

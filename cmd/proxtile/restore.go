@@ -13,8 +13,6 @@ import (
 	"github.com/proxtile/proxtile/internal/units"
 )
 
-func init() { commands = append(commands, restoreCommand) }
-
 type restoreFlags struct {
 	options      proxtile.Options
 	output, tile string
@@ -39,12 +37,7 @@ The value of --psf, --reg, --background or a model flag may begin with C= to hol
   proxtile restore stack.tif -o crop.tif --psf beads.tif --region 0:256,0:256 --report crop.html
   proxtile restore cells.ome.tif -o sharp.ome.zarr --psf 0=blue.tif --psf 1=green.tif --state checkpoints
   proxtile restore sky.fits -o sharp.fits --psf moffat:2.6,3 --noise poisson --reg hessian:0.02`,
-		Args: func(_ *cobra.Command, args []string) error {
-			if len(args) != 1 {
-				return fault.Input("restore takes one input and was given %d: write proxtile restore IN -o OUT --psf PSF, with quotes round a pattern", len(args))
-			}
-			return nil
-		},
+		Args: takes(1),
 		RunE: func(command *cobra.Command, args []string) error { return flags.restore(command, args[0]) },
 	}
 	flags.add(command)

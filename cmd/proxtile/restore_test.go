@@ -142,7 +142,7 @@ func TestRestoreRefusesBadInputInOneSentenceBeforeAnyWork(t *testing.T) {
 	before := folderNames(t)
 	const good = "in.tif -o out.tif --psf gaussian:1 "
 	for line, cause := range map[string]string{
-		"-o out.tif --psf none":            "one input",
+		"-o out.tif --psf none":            "restore IN",
 		"in.tif --psf none":                "-o",
 		"in.tif -o out.tif":                "--psf",
 		"absent.tif -o out.tif --psf none": "absent.tif",

@@ -17,41 +17,52 @@ import (
 	"github.com/proxtile/proxtile/storage"
 )
 
-func init() { commands = append(commands, scoreCommand) }
-
-type runFunc = func(cmd *cobra.Command, args []string) error
-
 type scoreFlags struct {
-	json bool
-	axes string
+	json   bool
+	axes   string
+	tables tableScoreFlags
 }
 
 func scoreCommand() *cobra.Command {
 	var f scoreFlags
-	cmd := &cobra.Command{
+	command := &cobra.Command{
 		Use:   "score RESULT TRUTH",
 		Short: "Score a result against its truth",
 		Long: `Score a result against its truth.
 
 For images, PSNR is 20 log10((max - min of the truth) / RMS error), and SSIM is the mean over
-uniform windows of 7 pixels a side, with the same range. Times and channels are scored as one image.`,
-		Example: "  proxtile score sharp.tif truth.tif",
-		Args:    cobra.ExactArgs(2),
+uniform windows of 7 pixels a side, with the same range. Times and channels are scored as one image.
+
+For tables (.csv, .tsv, .txt), molecules are matched one to one within each frame. The Jaccard index
+is matched / (matched + spurious + missed), and RMS is the distance within the pairs. J0, J2 and J4
+are its mean over the frames on a fine grid, with a tolerance of 0, 2 and 4 cells.`,
+		Example: `  proxtile score sharp.tif truth.tif
+  proxtile score found.csv truth.csv --pixel 100 --radius 25,50,100`,
+		Args: takes(2),
+		RunE: f.run,
 	}
-	cmd.Flags().BoolVar(&f.json, "json", false, "print the scores as JSON")
-	cmd.Flags().StringVar(&f.axes, "axes", "", "the `axes` of both images, slowest first, such as TYX (default: from each file)")
-	section(cmd, "Flags")
-	tables := addTableScores(cmd, &f)
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		switch {
-		case isTable(args[0]) != isTable(args[1]):
-			return fault.Input("one of %q and %q is a table and the other is not: give two images or two tables", args[0], args[1])
-		case isTable(args[0]):
-			return tables(cmd, args)
-		}
-		return f.scoreImages(cmd, args)
+	command.Flags().BoolVar(&f.json, "json", false, "print the scores as JSON")
+	command.Flags().StringVar(&f.axes, "axes", "", "the `axes` of both images, slowest first, such as TYX (default: from each file)")
+	section(command, "Flags")
+	f.tables.add(command)
+	return command
+}
+
+func (f *scoreFlags) run(command *cobra.Command, args []string) error {
+	switch {
+	case isTable(args[0]) != isTable(args[1]):
+		return fault.Input("one of %q and %q is a table and the other is not: give two images or two tables", args[0], args[1])
+	case !isTable(args[0]):
+		return f.scoreImages(command, args)
 	}
-	return cmd
+	scores, err := f.tables.score(command.ErrOrStderr(), args)
+	switch {
+	case err != nil:
+		return err
+	case f.json:
+		return json.NewEncoder(command.OutOrStdout()).Encode(scores)
+	}
+	return scores.print(command.OutOrStdout())
 }
 
 func isTable(path string) bool {
@@ -65,10 +76,10 @@ func volumeOf(image *storage.Image, t, c int) func(context.Context, partition.Bo
 	}
 }
 
-func (f *scoreFlags) scoreImages(cmd *cobra.Command, args []string) error {
+func (f *scoreFlags) scoreImages(command *cobra.Command, args []string) error {
 	var images [2]*storage.Image
 	for i, path := range args {
-		image, err := (&inputFlags{axes: f.axes}).open(cmd, path)
+		image, err := (&inputFlags{axes: f.axes}).open(command, path)
 		if err != nil {
 			return err
 		}
@@ -84,15 +95,15 @@ func (f *scoreFlags) scoreImages(cmd *cobra.Command, args []string) error {
 		t, c := i/shape[1], i%shape[1]
 		pairs = append(pairs, quality.Pair{Image: volumeOf(images[0], t, c), Truth: volumeOf(images[1], t, c)})
 	}
-	score, err := quality.Compare(cmd.Context(), [3]int(shape[2:]), pairs)
+	score, err := quality.Compare(command.Context(), [3]int(shape[2:]), pairs)
 	if err != nil {
 		return err
 	}
 	if !f.json {
-		_, err = fmt.Fprintf(cmd.OutOrStdout(), "PSNR  %.2f dB\nSSIM  %.4f\nRMSE  %.6g\n", score.PSNR, score.SSIM, score.RMSE)
+		_, err = fmt.Fprintf(command.OutOrStdout(), "PSNR  %.2f dB\nSSIM  %.4f\nRMSE  %.6g\n", score.PSNR, score.SSIM, score.RMSE)
 		return err
 	}
-	return json.NewEncoder(cmd.OutOrStdout()).Encode(imageScores{job.Number(score.PSNR), score.SSIM, score.RMSE, score.Range})
+	return json.NewEncoder(command.OutOrStdout()).Encode(imageScores{job.Number(score.PSNR), score.SSIM, score.RMSE, score.Range})
 }
 
 // imageScores is the output of score --json for images.

@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"encoding/json"
 	"fmt"
 	"io"
 	"slices"
@@ -14,7 +13,6 @@ import (
 	"github.com/proxtile/proxtile/internal/fault"
 	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/internal/smlm/points"
-	"github.com/proxtile/proxtile/internal/units"
 )
 
 type tableScoreFlags struct {
@@ -26,32 +24,14 @@ type tableScoreFlags struct {
 
 var unitFlags = [2]string{"--result-unit", "--truth-unit"}
 
-// addTableScores declares the flags for tables of molecules, and returns what scores them.
-func addTableScores(cmd *cobra.Command, common *scoreFlags) runFunc {
-	var f tableScoreFlags
-	flags := cmd.Flags()
+func (f *tableScoreFlags) add(command *cobra.Command) {
+	flags := command.Flags()
 	flags.StringSliceVar(&f.radii, "radius", []string{"50", "100"}, "match molecules within these `distances` in nm; repeatable")
 	flags.StringVar(&f.pixel, "pixel", "", "the camera's pixel in `nm`, for tables in pixels and for J0, J2 and J4 (for those, default 100)")
 	flags.IntVar(&f.upsample, "upsample", 4, "J0, J2 and J4 use a grid this many times finer than the pixels")
 	flags.StringVar(&f.units[0], "result-unit", "", "the `unit` of RESULT if its header names none: nm (default), um or px")
 	flags.StringVar(&f.units[1], "truth-unit", "", "the same `unit` for TRUTH")
-	section(cmd, "Tables")
-	cmd.Long += `
-
-For tables (.csv, .tsv, .txt), molecules are matched one to one within each frame. The Jaccard index
-is matched / (matched + spurious + missed), and RMS is the distance within the pairs. J0, J2 and J4
-are its mean over the frames on a fine grid, with a tolerance of 0, 2 and 4 cells.`
-	cmd.Example += "\n  proxtile score found.csv truth.csv --pixel 100 --radius 25,50,100"
-	return func(cmd *cobra.Command, args []string) error {
-		scores, err := f.score(cmd.ErrOrStderr(), args)
-		if err != nil {
-			return err
-		}
-		if common.json {
-			return json.NewEncoder(cmd.OutOrStdout()).Encode(scores)
-		}
-		return scores.print(cmd.OutOrStdout())
-	}
+	section(command, "Tables")
 }
 
 type tableScores struct {
@@ -73,21 +53,6 @@ type radiusScore struct {
 	Matched   int        `json:"matched"`
 	Spurious  int        `json:"spurious"`
 	Missed    int        `json:"missed"`
-}
-
-// nanometres reads a length above zero, or returns 0 for no text.
-func nanometres(flag, text string) (float64, error) {
-	if text == "" {
-		return 0, nil
-	}
-	length, err := units.Length(text, "nm")
-	if err != nil {
-		return 0, fault.Input("in %s, %w", flag, err)
-	}
-	if length == 0 {
-		return 0, fault.Input("%s is zero: give a length above zero, in nm", flag)
-	}
-	return length, nil
 }
 
 func (f *tableScoreFlags) score(stderr io.Writer, paths []string) (scores tableScores, err error) {
@@ -116,9 +81,7 @@ func (f *tableScoreFlags) score(stderr io.Writer, paths []string) (scores tableS
 	if err != nil {
 		return scores, err
 	}
-	for _, note := range notes {
-		fmt.Fprintln(stderr, "note:", note)
-	}
+	printRemarks(stderr, notes, nil)
 	found, truth := tables[0].Points, tables[1].Points
 	scores = tableScores{Found: len(found), True: len(truth), Grid: cmp.Or(pixel, 100) / float64(f.upsample)}
 	for _, radius := range radii {

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"path/filepath"
 	"slices"
 	"strings"
 
@@ -14,14 +13,13 @@ import (
 
 	"github.com/proxtile/proxtile/internal/fault"
 	"github.com/proxtile/proxtile/internal/optics"
+	"github.com/proxtile/proxtile/internal/paths"
 	"github.com/proxtile/proxtile/internal/phantom"
 	"github.com/proxtile/proxtile/internal/simulate"
 	"github.com/proxtile/proxtile/internal/units"
 	"github.com/proxtile/proxtile/partition"
 	"github.com/proxtile/proxtile/storage"
 )
-
-func init() { commands = append(commands, simulateCommand) }
 
 const phantomPeak = 200
 
@@ -37,7 +35,7 @@ type simulateFlags struct {
 
 func simulateCommand() *cobra.Command {
 	var f simulateFlags
-	cmd := &cobra.Command{
+	command := &cobra.Command{
 		Use:   "simulate SCENE -o OUT",
 		Short: "Blur an image or a built-in phantom, and add seeded noise",
 		Long: "Blur an image or a built-in phantom, and add seeded noise.\n\nSCENE is a file, or one of " +
@@ -46,19 +44,19 @@ func simulateCommand() *cobra.Command {
   proxtile simulate photo.png -o shaken.tif --psf motion:9,30 --noise gaussian:2
   proxtile simulate cells --shape 32,256,256 --voxel 250,100,100nm -o stack.tif \
       --psf born-wolf --na 1.4 --wavelength 520 --immersion oil --gain 2 --offset 100 --read-noise 1.5`,
-		Args:              cobra.ExactArgs(1),
+		Args:              takes(1),
 		ValidArgsFunction: completeWords(strings.Join(phantom.Names(), " "), true),
-		RunE:              func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
+		RunE:              func(command *cobra.Command, args []string) error { return f.run(command, args[0]) },
 	}
-	flags := cmd.Flags()
+	flags := command.Flags()
 	flags.StringVarP(&f.output, "output", "o", "", "the `file` for the blurred and noisy image")
 	flags.StringVar(&f.truth, "truth", "", "a `file` for the clean scene, in the output's units without background or offset")
 	flags.BoolVar(&f.overwrite, "overwrite", false, "replace existing outputs")
 	flags.StringVar(&f.sampleType, "dtype", "", "sample `type` of the output, such as uint16 (default float32)")
 	flags.StringVar(&f.shape, "shape", "", "a phantom's shape, `Z,Y,X` or Y,X (default 512,512)")
 	flags.Uint64Var(&f.seed, "seed", 1, "seed of the phantom and of the noise")
-	f.input.add(cmd)
-	section(cmd, "Flags")
+	f.input.add(command)
+	section(command, "Flags")
 	flags.StringVar(&f.noise, "noise", "poisson", "the `kind` of noise: poisson, gaussian:SIGMA, cauchy:GAMMA, signal:A,C or none")
 	flags.Float64Var(&f.peak, "peak", 0, fmt.Sprintf("scale the scene's brightest value to so many `photons` (default: %d for a phantom, a file as it is)", phantomPeak))
 	flags.Float64Var(&f.background, "background", 0, "light that is no part of the scene: a `level` above the offset")
@@ -66,10 +64,10 @@ func simulateCommand() *cobra.Command {
 	flags.Float64Var(&f.offset, "offset", 0, "the camera's `level` with no light")
 	flags.Float64Var(&f.read, "read-noise", 0, "the camera's read noise in `photons`")
 	flags.StringVar(&f.boundary, "boundary", "reflect", "what lies past the edge, as a `rule`: reflect, periodic, zero, or open, under which a file loses its margin")
-	section(cmd, "Light and camera")
-	f.psf.add(cmd)
-	cmd.AddCommand(simulateMoleculesCommand())
-	return cmd
+	section(command, "Light and camera")
+	f.psf.add(command)
+	command.AddCommand(simulateMoleculesCommand())
+	return command
 }
 
 // check returns the camera, once the flags make sense.
@@ -80,8 +78,6 @@ func (f *simulateFlags) check() (simulate.Noise, error) {
 	switch {
 	case f.output == "":
 		err = fault.Input("simulate needs an output: give -o FILE")
-	case f.truth != "" && filepath.Clean(f.truth) == filepath.Clean(f.output):
-		err = fault.Input("-o and --truth both name %q: give each a file of its own", f.output)
 	case !slices.Contains([]string{"reflect", "periodic", "zero", "open"}, f.boundary):
 		err = fault.Input("there is no boundary %q: choose reflect, periodic, zero or open", f.boundary)
 	case math.IsNaN(sum) || math.IsInf(sum, 0) || f.gain <= 0 || min(f.peak, f.background, f.read) < 0:
@@ -90,25 +86,29 @@ func (f *simulateFlags) check() (simulate.Noise, error) {
 	return noise, err
 }
 
-func (f *simulateFlags) run(cmd *cobra.Command, name string) error {
-	ctx := cmd.Context()
+func (f *simulateFlags) run(command *cobra.Command, name string) error {
+	ctx := command.Context()
 	noise, err := f.check()
 	if err != nil {
+		return err
+	}
+	if err := paths.CheckApart([]string{name, f.psf.spec}, f.output, f.truth); err != nil {
 		return err
 	}
 	settings, err := f.psf.settings()
 	if err != nil {
 		return err
 	}
-	info, image, err := f.openScene(cmd, name)
+	info, image, err := f.openScene(command, name)
 	if err != nil {
 		return err
 	}
 	if image != nil {
 		defer func() { _ = image.Close() }() // it was only read
 	}
-	results, err := eachChannelPSF(cmd, settings, info, func(options optics.Options) (optics.Result, error) {
-		return optics.Build(ctx, cmp.Or(f.psf.spec, "none"), options)
+	spec := cmp.Or(f.psf.spec, "none")
+	results, err := eachChannelPSF(command, spec, settings, info, func(options optics.Options) (optics.Result, error) {
+		return optics.Build(ctx, spec, options)
 	})
 	if err != nil {
 		return err
@@ -124,11 +124,11 @@ func (f *simulateFlags) run(cmd *cobra.Command, name string) error {
 	size := shots[0].Field.Size()
 	copy(info.Shape[2:], size[:])
 	info.Type = ""
-	return f.write(cmd, info, shots)
+	return f.write(command, info, shots)
 }
 
 // openScene describes a phantom, or opens a file.
-func (f *simulateFlags) openScene(cmd *cobra.Command, name string) (info storage.Info, image *storage.Image, err error) {
+func (f *simulateFlags) openScene(command *cobra.Command, name string) (info storage.Info, image *storage.Image, err error) {
 	if !slices.Contains(phantom.Names(), name) {
 		if !strings.ContainsAny(name, `./\`) {
 			_, err = phantom.New(name, [3]int{}, 0)
@@ -137,7 +137,7 @@ func (f *simulateFlags) openScene(cmd *cobra.Command, name string) (info storage
 		if f.shape != "" {
 			return info, nil, fault.Input("--shape sizes a phantom, and %q is a file: leave it out, or crop the file first", name)
 		}
-		if image, err = f.input.open(cmd, name); err != nil {
+		if image, err = f.input.open(command, name); err != nil {
 			return info, nil, err
 		}
 		return image.Info, image, nil
@@ -195,15 +195,15 @@ func (f *simulateFlags) shots(ctx context.Context, name string, info storage.Inf
 	return shots, nil
 }
 
-func (f *simulateFlags) write(cmd *cobra.Command, info storage.Info, shots []simulate.Shot) error {
-	ctx := cmd.Context()
+func (f *simulateFlags) write(command *cobra.Command, info storage.Info, shots []simulate.Shot) error {
+	ctx := command.Context()
 	options := storage.CreateOptions{
-		Overwrite: f.overwrite, Type: storage.Type(f.sampleType), Settings: statedSettings(cmd),
+		Overwrite: f.overwrite, Type: storage.Type(f.sampleType), Settings: statedSettings(command),
 		Tile: simulate.Tile(shots[0].Field.Size(), shots[0].PSF),
 	}
-	paths := slices.DeleteFunc([]string{f.output, f.truth}, func(path string) bool { return path == "" })
-	writers := make([]*storage.Writer, len(paths))
-	for i, path := range paths {
+	outputs := slices.DeleteFunc([]string{f.output, f.truth}, func(path string) bool { return path == "" })
+	writers := make([]*storage.Writer, len(outputs))
+	for i, path := range outputs {
 		writer, err := storage.Create(ctx, path, info, options)
 		if err != nil {
 			return err
@@ -226,9 +226,7 @@ func (f *simulateFlags) write(cmd *cobra.Command, info storage.Info, shots []sim
 		if err := writer.Commit(ctx); err != nil {
 			return err
 		}
-		if clipped := writer.Clipped(); clipped > 0 {
-			fmt.Fprintf(cmd.ErrOrStderr(), "warning: %d values of %q were clipped to its type's range\n", clipped, paths[i])
-		}
+		warnOfClipping(command.ErrOrStderr(), writer.Clipped(), outputs[i])
 	}
 	return nil
 }

@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"fmt"
 	"math"
 
 	"github.com/spf13/cobra"
@@ -22,29 +21,29 @@ type moleculeFlags struct {
 
 func simulateMoleculesCommand() *cobra.Command {
 	var f moleculeFlags
-	cmd := &cobra.Command{
+	command := &cobra.Command{
 		Use:   "molecules -o OUT --truth TABLE",
 		Short: "Make a stack of blinking molecules, with its truth",
 		Example: `  proxtile simulate molecules -o frames.tif --truth truth.csv
   proxtile simulate molecules -o frames.tif --truth truth.csv --structure uniform --density 6 --slope 0.5`,
-		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
+		Args: takes(0),
+		RunE: func(command *cobra.Command, _ []string) error { return f.run(command) },
 	}
-	flags, s := cmd.Flags(), &f.stack
+	flags, s := command.Flags(), &f.stack
 	flags.StringVarP(&f.output, "output", "o", "", "the `file` for the frames, as 16-bit counts")
 	flags.StringVar(&f.truth, "truth", "", "a .csv `file` for the molecules")
 	flags.BoolVar(&f.overwrite, "overwrite", false, "replace existing outputs")
 	flags.IntVar(&s.Frames, "frames", 200, "how many frames")
 	flags.StringVar(&f.shape, "shape", "64,64", "a frame's shape, `Y,X`")
 	flags.Uint64Var(&s.Seed, "seed", 1, "seed of the structure, the molecules and the noise")
-	section(cmd, "Flags")
+	section(command, "Flags")
 	flags.StringVar(&s.Structure, "structure", blink.Tubules, "`where` molecules lie: tubules or uniform")
 	flags.Float64Var(&s.Density, "density", 1, "lit `molecules` a square micrometre of the field")
 	flags.Float64Var(&s.Photons, "photons", 2000, "a molecule's median `photons` in a frame")
 	flags.Float64Var(&s.Spread, "spread", 0.5, "`deviation` of the logarithm of the photons")
 	flags.StringVar(&f.fwhm, "fwhm", "260", "a spot's full width at half maximum, in `nm`")
 	flags.Float64Var(&s.Defocus, "defocus", 0, "`deviation` of the logarithm of that width")
-	section(cmd, "Molecules")
+	section(command, "Molecules")
 	flags.Float64Var(&s.Background, "background", 100, "light that is no part of the molecules: a `level` above the offset")
 	flags.Float64Var(&s.Slope, "slope", 0, "the background's rise across the field, as a `share` of it")
 	flags.Float64Var(&s.Haze, "haze", 0, "the height of a broad patch of light, as a `share` of the background")
@@ -53,8 +52,8 @@ func simulateMoleculesCommand() *cobra.Command {
 	flags.Float64Var(&s.Gain, "gain", 2, "the camera's output `units` for one photon")
 	flags.Float64Var(&s.Offset, "offset", 100, "the camera's `level` with no light")
 	flags.Float64Var(&s.ReadNoise, "read-noise", 1.5, "the camera's read noise in `photons`")
-	section(cmd, "Background and camera")
-	return cmd
+	section(command, "Background and camera")
+	return command
 }
 
 func (f *moleculeFlags) parse() error {
@@ -85,14 +84,14 @@ func (f *moleculeFlags) parse() error {
 	return nil
 }
 
-func (f *moleculeFlags) run(cmd *cobra.Command) error {
+func (f *moleculeFlags) run(command *cobra.Command) error {
 	if err := f.parse(); err != nil {
 		return err
 	}
-	ctx, s := cmd.Context(), f.stack
+	ctx, s := command.Context(), f.stack
 	s.Background /= s.Gain // a stack counts photons
 	info := storage.Info{Shape: [5]int{s.Frames, 1, 1, s.Height, s.Width}, Voxel: [3]float64{0, s.Pixel, s.Pixel}, Type: storage.Uint16}
-	frames, err := storage.Create(ctx, f.output, info, storage.CreateOptions{Overwrite: f.overwrite, Settings: statedSettings(cmd)})
+	frames, err := storage.Create(ctx, f.output, info, storage.CreateOptions{Overwrite: f.overwrite, Settings: statedSettings(command)})
 	if err != nil {
 		return err
 	}
@@ -123,9 +122,7 @@ func (f *moleculeFlags) run(cmd *cobra.Command) error {
 	if err := frames.Commit(ctx); err != nil {
 		return err
 	}
-	if clipped := frames.Clipped(); clipped > 0 {
-		fmt.Fprintf(cmd.ErrOrStderr(), "warning: %d values of %q were clipped to its type's range\n", clipped, f.output)
-	}
+	warnOfClipping(command.ErrOrStderr(), frames.Clipped(), f.output)
 	if truth == nil {
 		return nil
 	}

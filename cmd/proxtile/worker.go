@@ -11,8 +11,6 @@ import (
 	"github.com/proxtile/proxtile/worker"
 )
 
-func init() { commands = append(commands, workerCommand) }
-
 func workerCommand() *cobra.Command {
 	var (
 		options  worker.Options
@@ -29,7 +27,7 @@ A worker may join or leave at any time, and waits while no coordinator answers. 
 it hands its tiles over before it exits.`,
 		Example: `  proxtile worker --server head:7400 --creds cluster.creds
   proxtile worker --server a:7400,b:7400,c:7400 --creds cluster.creds --threads 16 --memory 60GiB --data-root /shared`,
-		Args: cobra.NoArgs,
+		Args: takes(0),
 		RunE: func(command *cobra.Command, _ []string) (err error) {
 			if attached {
 				return client.Attend(command.Context(), command.InOrStdin())
