@@ -142,13 +142,19 @@ func (r *restoration) settings() settings {
 
 // overChannels gives a flag once where the channels agree on it, and for each channel where they do not.
 func (r *restoration) overChannels(list func(*channel) settings) (all settings) {
-	only := func(s settings, flag string) settings {
-		return slices.DeleteFunc(slices.Clone(s), func(one setting) bool { return one.flag != flag })
+	lists := make([]settings, len(r.channels))
+	for i, c := range r.channels {
+		lists[i] = list(c)
+	}
+	differs := map[string]bool{}
+	for _, other := range lists[1:] {
+		for _, one := range slices.Concat(lists[0], other) {
+			differs[one.flag] = differs[one.flag] || !slices.Equal(lists[0].only(one.flag), other.only(one.flag))
+		}
 	}
 	for i, c := range r.channels {
-		for _, one := range list(c) {
-			differs := func(other *channel) bool { return !slices.Equal(only(list(other), one.flag), only(list(c), one.flag)) }
-			if slices.ContainsFunc(r.channels, differs) {
+		for _, one := range lists[i] {
+			if differs[one.flag] {
 				one.channel = fmt.Sprintf("%d=", c.Index)
 			} else if i > 0 {
 				continue
@@ -157,6 +163,10 @@ func (r *restoration) overChannels(list func(*channel) settings) (all settings) 
 		}
 	}
 	return all
+}
+
+func (s settings) only(flag string) settings {
+	return slices.DeleteFunc(slices.Clone(s), func(one setting) bool { return one.flag != flag })
 }
 
 // words returns the settings as they are typed.
