@@ -8,7 +8,6 @@ import (
 	"runtime"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"time"
 
 	"github.com/proxtile/proxtile/comm"
@@ -57,10 +56,9 @@ func Run(ctx context.Context, options Options) error {
 	if err != nil {
 		return err
 	}
-	var joined atomic.Bool
 	if options.HTTP != "" {
 		p.Load = &parts.Load{}
-		server, err := web.Start(options.HTTP, credentials, web.Config{Ready: joined.Load, Load: p.Load})
+		server, err := web.Start(options.HTTP, credentials, web.Config{Ready: p.Load.Joined.Load, Load: p.Load})
 		if err != nil {
 			return err
 		}
@@ -74,16 +72,7 @@ func Run(ctx context.Context, options Options) error {
 		return err
 	}
 	defer conn.Close()
-	unanswered := 0
-	p.Joined = func(answered bool) {
-		const patience = 3 // heartbeats, which is longer than an election
-		joined.Store(answered)
-		if unanswered++; answered {
-			unanswered = 0
-		} else if unanswered%patience == 0 {
-			conn.ChangeServer()
-		}
-	}
+	p.ChangeServer = conn.ChangeServer
 	hostname, _ := os.Hostname() // only for people to read
 	if p.Node, err = wire.NewNode(conn, wire.Options{Label: hostname}); err != nil {
 		return err

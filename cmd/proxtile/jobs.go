@@ -195,7 +195,7 @@ func (f *jobsFlags) fetchCommand() *cobra.Command {
 		overwrite bool
 	)
 	command := f.subcommand("fetch ID", "Write the result of a job that is done", func(command *cobra.Command, cluster *client.Cluster, id string) error {
-		path, report, err := cluster.Fetch(command.Context(), id, output, overwrite)
+		path, report, err := cluster.Fetch(command.Context(), id, output, overwrite, newDisplay(command.ErrOrStderr()).notice)
 		if err != nil {
 			return err
 		}

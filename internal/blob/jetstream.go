@@ -24,6 +24,7 @@ const (
 	headToken    = "=head"
 	shortestTry  = 2 * time.Second
 	longestTry   = 16 * time.Second
+	stalledAfter = 12 * time.Second // longer than an election
 )
 
 // A stream keeps each chunk of a blob as the one message of its own subject, and the first chunk,
@@ -37,6 +38,7 @@ type stream struct {
 	chunkSize int
 	window    chan struct{}
 	handle    atomic.Pointer[jetstream.Stream]
+	stalled   atomic.Int32 // counts the steps that have failed for stalledAfter and are still tried
 }
 
 // JetStream returns the store of a cluster in JetStream. With replicas above 0 it makes the stream
@@ -69,6 +71,12 @@ func (s *Store) Prepare(ctx context.Context) error {
 	return nil
 }
 
+// Stalled reports whether a call has long had no answer from a store that never gives up.
+func (s *Store) Stalled() bool {
+	backend, ok := s.backend.(*stream)
+	return ok && backend.stalled.Load() > 0
+}
+
 func (s *stream) open(ctx context.Context) (jetstream.Stream, error) {
 	if handle := s.handle.Load(); handle != nil {
 		return *handle, nil
@@ -85,12 +93,20 @@ func (s *stream) open(ctx context.Context) (jetstream.Stream, error) {
 
 // try repeats a step, which must be idempotent, until it succeeds or fails for good.
 func (s *stream) try(ctx context.Context, step func(context.Context, jetstream.Stream) error) error {
+	const rest = 100 * time.Millisecond
+	var wasted time.Duration
+	defer func() {
+		if wasted >= stalledAfter {
+			s.stalled.Add(-1)
+		}
+	}()
 	for patience := shortestTry; ; {
 		select {
 		case s.window <- struct{}{}:
 		case <-ctx.Done():
 			return ctx.Err()
 		}
+		began := time.Now()
 		attempt, cancel := context.WithTimeout(ctx, patience)
 		handle, err := s.open(attempt)
 		if err == nil {
@@ -104,8 +120,13 @@ func (s *stream) try(ctx context.Context, step func(context.Context, jetstream.S
 		if final, err := lasting(err); final {
 			return err
 		}
+		if wasted < stalledAfter {
+			if wasted += min(time.Since(began), patience) + rest; wasted >= stalledAfter {
+				s.stalled.Add(1)
+			}
+		}
 		select {
-		case <-time.After(100 * time.Millisecond):
+		case <-time.After(rest):
 		case <-ctx.Done():
 			return fmt.Errorf("%w (%s)", ctx.Err(), err.Error())
 		}

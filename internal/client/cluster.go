@@ -12,17 +12,11 @@ import (
 	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/internal/message"
-	"github.com/proxtile/proxtile/internal/transit"
 	"github.com/proxtile/proxtile/internal/wire"
 )
 
-const (
-	waitingForCoordinator = "waiting for the coordinator"
-	// startingUp is how long a coordinator may take to open its port after a client has started.
-	startingUp = 5 * time.Second
-	// leaderless is how long a question waits for a leader; an election takes a few seconds.
-	leaderless = 30 * time.Second
-)
+// startingUp is how long a coordinator may take to open its port after a client has started.
+const startingUp = 5 * time.Second
 
 // A Cluster is a connection to the coordinators.
 type Cluster struct {
@@ -70,44 +64,6 @@ func (c *Cluster) Close() {
 	c.conn.Close()
 }
 
-// await calls the leader for as long as it takes, and calls slow, if set, every two seconds meanwhile.
-func await[Q, R any](ctx context.Context, c *Cluster, method wire.Method[Q, R], request Q, slow func()) (reply R, err error) {
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		reply, err = method.Call(ctx, c.node, message.Coordinator, request)
-		for errors.Is(err, wire.ErrAbandoned) { // this process was paused
-			reply, err = method.Call(ctx, c.node, message.Coordinator, request)
-		}
-	}()
-	ticker := time.NewTicker(2 * time.Second)
-	defer ticker.Stop()
-	for ticks := 1; ; ticks++ {
-		select {
-		case <-done:
-			return reply, err
-		case <-ticker.C:
-			if ticks%4 == 0 && c.conn != nil {
-				c.conn.ChangeServer()
-			}
-			if slow != nil {
-				slow()
-			}
-		}
-	}
-}
-
-// ask is await for a question that is not worth a long wait.
-func ask[Q, R any](ctx context.Context, c *Cluster, method wire.Method[Q, R], request Q) (R, error) {
-	brief, cancel := context.WithTimeout(ctx, leaderless)
-	defer cancel()
-	reply, err := await(brief, c, method, request, nil)
-	if err != nil && brief.Err() != nil && ctx.Err() == nil {
-		err = fmt.Errorf("no coordinator has led the cluster for %v: see that more than half of them are running", leaderless)
-	}
-	return reply, err
-}
-
 // List returns the cluster's jobs and workers.
 func (c *Cluster) List(ctx context.Context) (message.Listing, error) {
 	return ask(ctx, c, message.List, message.None{})
@@ -150,10 +106,7 @@ func (c *Cluster) follow(ctx context.Context, status job.Status, progress func(j
 		told = status.Events[len(status.Events)-1].Number
 	}
 	for {
-		next, err := await(ctx, c, message.Watch, status.ID, func() {
-			status.Waiting = waitingForCoordinator
-			progress(status)
-		})
+		next, err := await(ctx, c, message.Watch, status.ID, waiting(progress, status, forCoordinator))
 		if err != nil {
 			return status, err
 		}
@@ -176,75 +129,4 @@ func (c *Cluster) follow(ctx context.Context, status job.Status, progress func(j
 			return status, errors.New(status.Error)
 		}
 	}
-}
-
-// A finished is a job that is done.
-type finished struct {
-	report  job.Report
-	plan    *transit.Plan
-	folders []string
-}
-
-func (c *Cluster) finished(ctx context.Context, id string) (done finished, err error) {
-	result, err := await(ctx, c, message.Results, id, nil)
-	if err != nil {
-		return done, err
-	}
-	detail, err := await(ctx, c, message.Show, id, nil)
-	if err != nil {
-		return done, err
-	}
-	done.report, done.folders = detail.Report, result.Folders
-	done.plan, err = transit.GetPlan(ctx, c.uploads, result.Upload)
-	return done, err
-}
-
-// collect completes the output of a job that is done.
-func (c *Cluster) collect(ctx context.Context, id string, out *output) (job.Report, error) {
-	done, err := c.finished(ctx, id)
-	if err == nil && done.plan.Output == transit.Blobs {
-		err = out.download(ctx, c.uploads, done.folders)
-	}
-	if lost, ok := errors.AsType[transit.LostError](err); ok {
-		err = fmt.Errorf("%w; the same command again solves that problem anew", err)
-		if _, refused := await(ctx, c, message.Reopen, message.Loss{ID: id, Task: lost.Task, Cause: err.Error()}, nil); refused != nil {
-			err = lost
-		}
-	}
-	if err != nil || done.plan.Publish {
-		return done.report, err
-	}
-	err = out.commit(ctx, &done.report)
-	return done.report, err
-}
-
-// Fetch writes the result of a job that is done, by default to the output that its command named.
-// It returns the path of the result.
-func (c *Cluster) Fetch(ctx context.Context, id, path string, overwrite bool) (_ string, _ job.Report, err error) {
-	if _, err := c.Show(ctx, id); err != nil {
-		return "", job.Report{}, err
-	}
-	done, err := c.finished(ctx, id)
-	if err != nil {
-		return "", done.report, err
-	}
-	spec, original := &done.plan.Spec, done.plan.Spec.Output.Path
-	if path == "" {
-		path = original
-	}
-	if full, _ := absolute(path); done.plan.Publish && full == original {
-		return path, done.report, nil
-	}
-	spec.Output.Path, spec.Output.Options.Overwrite = path, overwrite
-	out := &output{spec: spec}
-	defer func() { err = errors.Join(err, out.abort()) }()
-	if err = out.create(ctx, false); err == nil && done.plan.Publish {
-		err = out.copyFrom(ctx, original)
-	} else if err == nil {
-		err = out.download(ctx, c.uploads, done.folders)
-	}
-	if err == nil {
-		err = out.commit(ctx, &done.report)
-	}
-	return path, done.report, err
 }

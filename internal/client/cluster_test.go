@@ -133,6 +133,8 @@ func (c *testCluster) detach(spec job.Spec) string {
 	return must(Run(c.t.Context(), spec, options)).Job
 }
 
+func (c *testCluster) notice(text string) { c.t.Log(text) }
+
 func running(detail message.Detail) bool { return detail.Status.Iteration > 0 && len(detail.Work) > 0 }
 func ended(detail message.Detail) bool   { return detail.Status.State.Ended() }
 
@@ -195,7 +197,7 @@ func TestJobsQueueAndCanBeCancelledAndFetched(t *testing.T) {
 	}
 	second := c.detach(spec)
 	c.untilJob(second, "it queues", func(d message.Detail) bool { return d.Status.Waiting == "waiting for earlier jobs" })
-	_, _, err := c.Fetch(t.Context(), second, "", false)
+	_, _, err := c.Fetch(t.Context(), second, "", false, c.notice)
 	expectRefusal(t, err, "is queued")
 
 	c.addWorker(worker.Options{})
@@ -204,10 +206,10 @@ func TestJobsQueueAndCanBeCancelledAndFetched(t *testing.T) {
 		t.Errorf("the first job is %s", status.State)
 	}
 	c.slow.Store(false)
-	path, _, err := c.Fetch(t.Context(), second, "", false)
+	path, _, err := c.Fetch(t.Context(), second, "", false, c.notice)
 	check(t, err)
 	expectPixels(t, path, want)
-	_, _, err = c.Fetch(t.Context(), second, "", false)
+	_, _, err = c.Fetch(t.Context(), second, "", false, c.notice)
 	expectRefusal(t, err, "--overwrite")
 
 	check(t, c.Remove(t.Context(), second))
@@ -245,7 +247,7 @@ func TestWorkersUseTheirDataRootsAndNothingElse(t *testing.T) {
 	if blobs, files := must(c.uploads.List(t.Context(), "")), namesIn(root); len(blobs) != 1 || len(files) != 2 {
 		t.Errorf("the cluster holds %v and the root %v", blobs, files)
 	}
-	copied, _, err := c.Fetch(t.Context(), id, filepath.Join(outside, "copy.tif"), false)
+	copied, _, err := c.Fetch(t.Context(), id, filepath.Join(outside, "copy.tif"), false, c.notice)
 	check(t, err)
 	expectPixels(t, copied, want)
 

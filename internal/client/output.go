@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/proxtile/proxtile/internal/blob"
 	"github.com/proxtile/proxtile/internal/inside"
 	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/internal/smlm"
@@ -58,14 +57,6 @@ func (o *output) abort() error {
 		return o.writer.Abort()
 	}
 	return nil
-}
-
-// download writes the results that workers have left in the store, a folder for each task.
-func (o *output) download(ctx context.Context, store *blob.Store, folders []string) error {
-	if o.table != nil {
-		return transit.CollectTable(ctx, store, folders, o.table)
-	}
-	return transit.CollectImage(ctx, store, o.spec, folders, o.writer)
 }
 
 // copyFrom writes the image that workers have published at another path.

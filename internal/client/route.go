@@ -4,9 +4,6 @@ import (
 	"context"
 	"path/filepath"
 	"slices"
-	"sync"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/proxtile/proxtile/internal/bucket"
 	"github.com/proxtile/proxtile/internal/fault"
@@ -15,9 +12,6 @@ import (
 	"github.com/proxtile/proxtile/internal/message"
 	"github.com/proxtile/proxtile/internal/transit"
 )
-
-// transfers is how many blobs a client has on their way at once.
-const transfers = 4
 
 func absolute(path string) (string, error) {
 	if path == "" || bucket.IsURL(path) {
@@ -136,44 +130,4 @@ func (r *runner) sharedPaths(workers []message.Worker) (func(path string) bool, 
 		}
 	}
 	return func(path string) bool { return transit.Covers([]string{root}, []string{path}) }, nil
-}
-
-// upload stores the plan, and the inputs that travel as blobs.
-func (r *runner) upload(ctx context.Context, cluster *Cluster, submitted message.Submitted, makePlan func() (transit.Plan, error)) error {
-	plan, err := makePlan()
-	if err != nil {
-		return err
-	}
-	var chunks []transit.Chunk
-	if slices.ContainsFunc(plan.Sources, func(source transit.Source) bool { return source.Way == transit.Blobs }) {
-		for chunk := range transit.Chunks(r.spec) {
-			if plan.Sources[chunk.Input].Way == transit.Blobs {
-				chunks = append(chunks, chunk)
-			}
-		}
-	}
-	var showing sync.Mutex
-	status := submitted.Status
-	status.Fraction = 0
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(transfers)
-	group.Go(func() error { return transit.PutPlan(ctx, cluster.uploads, submitted.Upload, plan) })
-	for _, chunk := range chunks {
-		group.Go(func() error {
-			if err := ctx.Err(); err != nil {
-				return err
-			}
-			data, err := chunk.Read(ctx, r.spec)
-			if err != nil {
-				return err
-			}
-			err = cluster.uploads.Put(ctx, chunk.Name(submitted.Upload), data)
-			showing.Lock()
-			defer showing.Unlock()
-			status.Fraction += 1 / float64(len(chunks))
-			r.Progress(status)
-			return err
-		})
-	}
-	return group.Wait()
 }

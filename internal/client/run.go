@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
+	"sync"
 
 	"github.com/proxtile/proxtile/internal/blob"
 	"github.com/proxtile/proxtile/internal/inside"
@@ -150,7 +151,7 @@ func (e interrupted) Unwrap() error { return e.cause }
 func (r *runner) submit(ctx context.Context, cluster *Cluster, id string, identity message.Identity, plan func() (transit.Plan, error)) (message.Submitted, error) {
 	submission := message.Submission{ID: id, Name: r.spec.Name, Identity: identity, Command: rand.Text()}
 	for {
-		submitted, err := await(ctx, cluster, message.Submit, submission, r.waitingFor(job.Status{ID: id, State: job.Queued}))
+		submitted, err := await(ctx, cluster, message.Submit, submission, waiting(r.Progress, job.Status{ID: id, State: job.Queued}, forCoordinator))
 		if err != nil || submitted.Upload == "" {
 			return submitted, err
 		}
@@ -160,7 +161,7 @@ func (r *runner) submit(ctx context.Context, cluster *Cluster, id string, identi
 			}
 			return submitted, err
 		}
-		_, err = await(ctx, cluster, message.Start, message.Starting{ID: id, Upload: submitted.Upload}, r.waitingFor(submitted.Status))
+		_, err = await(ctx, cluster, message.Start, message.Starting{ID: id, Upload: submitted.Upload}, waiting(r.Progress, submitted.Status, forCoordinator))
 		if !errors.Is(err, message.ErrSubmitAgain) {
 			// After an interruption the job may have started, and then the output is its workers'.
 			if r.output.lasting && (err == nil || ctx.Err() != nil) {
@@ -171,20 +172,13 @@ func (r *runner) submit(ctx context.Context, cluster *Cluster, id string, identi
 	}
 }
 
-func (r *runner) waitingFor(status job.Status) func() {
-	return func() {
-		status.Waiting = waitingForCoordinator
-		r.Progress(status)
-	}
-}
-
 // finish follows a job to its end and commits its output.
 func (r *runner) finish(ctx context.Context, cluster *Cluster, submitted message.Submitted) (job.Report, error) {
 	status, err := cluster.follow(ctx, submitted.Status, r.Progress, r.Notice)
 	if err != nil {
 		return job.Report{}, err
 	}
-	report, err := cluster.collect(ctx, status.ID, r.output)
+	report, err := cluster.collect(ctx, status.ID, r.output, sync.OnceFunc(func() { r.Notice(forBlobs) }))
 	if !submitted.Attached {
 		report.ResumedFrom = 0
 	}

@@ -56,6 +56,14 @@ type Beat struct {
 	Worker   Worker
 	Sessions []Epoch
 	Gone     bool
+	Obstacle Obstacle
+}
+
+// An Obstacle is what a worker has long waited for in vain, though it reaches the leader.
+type Obstacle struct {
+	// Peer is a worker whose halos do not come.
+	Peer  string
+	Blobs bool
 }
 
 // An Echo answers a Beat.

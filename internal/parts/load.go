@@ -11,6 +11,8 @@ import (
 type Load struct {
 	// Node is nil until the worker has reached a server.
 	Node atomic.Pointer[wire.Node]
+	// Joined is set while its heartbeats are answered.
+	Joined atomic.Bool
 	// Problems counts those of which it holds a part.
 	Problems atomic.Int64
 	// Busy sums the nanoseconds that it has spent on each of them.

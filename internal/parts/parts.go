@@ -32,11 +32,11 @@ type Worker struct {
 	Own *job.Spec
 	// Grace is how long the worker may spend on handing its tiles over once its context has ended.
 	Grace time.Duration
-	// Log and Joined may be nil. Joined is told after each heartbeat whether it was answered.
-	Log    *slog.Logger
-	Joined func(bool)
-	// Load, if set, is kept up to date.
-	Load *Load
+	// The rest may be nil. ChangeServer is called when the worker's own server seems to be cut off
+	// from another, and Load is kept up to date.
+	Log          *slog.Logger
+	ChangeServer func()
+	Load         *Load
 }
 
 // Coordinator is the argument of coordinator.Serve.

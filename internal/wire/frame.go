@@ -33,7 +33,7 @@ const (
 	kindChunk
 	kindHalo
 	kindAck
-	kindWant // an ack that also asks for every halo after it
+	kindWant // an ack that also asks for every halo after it, or for an ack if there is none
 	kinds
 )
 

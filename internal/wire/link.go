@@ -30,6 +30,8 @@ type peer struct {
 	inbox     map[uint64]chan []byte
 	owedHalos int
 	owedBytes int
+
+	unanswered int // the times that it has been asked since it was last heard
 }
 
 type halo struct {
@@ -138,6 +140,9 @@ func (l *Link) Receive(ctx context.Context, rank int, exchange uint64) ([]byte, 
 			return payload, nil
 		case <-timer.C:
 			n.count.repeats.Add(1)
+			n.mu.Lock()
+			p.unanswered++
+			n.mu.Unlock()
 			l.ask(p, kindWant)
 			timer.again()
 		case <-ctx.Done():
@@ -146,6 +151,22 @@ func (l *Link) Receive(ctx context.Context, rank int, exchange uint64) ([]byte, 
 			return nil, ErrClosed
 		}
 	}
+}
+
+// Unheard returns the peers that are asked for a halo and say nothing. One that is only slow answers.
+func (n *Node) Unheard() (ids []string) {
+	const asks = 4
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for _, l := range n.links {
+		for _, p := range l.peers {
+			if p.unanswered >= asks {
+				ids = append(ids, p.id)
+			}
+		}
+	}
+	slices.Sort(ids)
+	return slices.Compact(ids)
 }
 
 func (p *peer) slot(exchange uint64) chan []byte {
@@ -188,10 +209,14 @@ func (l *Link) receive(f frame) {
 	n, p := l.node, l.peers[rank]
 	var repeats []frame
 	n.mu.Lock()
+	p.unanswered = 0
 	l.acknowledge(p, f.Ack)
 	if f.kind == kindWant {
 		for _, h := range p.outbox {
 			repeats = append(repeats, l.haloFrame(p, h, true))
+		}
+		if len(repeats) == 0 {
+			repeats = append(repeats, l.ackFrame(p, kindAck))
 		}
 	}
 	_, known := p.later[f.Sequence]

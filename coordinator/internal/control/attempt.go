@@ -58,6 +58,10 @@ type attempt struct {
 
 func (a *attempt) uses(worker string) bool { return slices.Contains(a.opening.Workers, worker) }
 
+func (a *attempt) dependsOn(m *member) bool {
+	return a.uses(m.ID) && a.ctx.Err() == nil && !a.delivered
+}
+
 func (a *attempt) resultFolder() string { return a.folder + "/out" }
 
 func (a *attempt) askToHandOver(reason string) {

@@ -20,6 +20,7 @@ type member struct {
 	message.Worker
 	silentTicks int
 	usedMemory  int64
+	obstacle    message.Obstacle
 }
 
 var errWorkerLost = errors.New("a worker was lost")
@@ -59,6 +60,7 @@ func (l *leader) heartbeat(_ context.Context, beat message.Beat) (message.Echo, 
 		signal(l.reschedule)
 	}
 	m.silentTicks = 0
+	l.noteObstacle(m, beat.Obstacle)
 	m.Leaving = m.Leaving || worker.Leaving
 	if m.Leaving {
 		for _, a := range l.attempts {
@@ -74,6 +76,45 @@ func (l *leader) heartbeat(_ context.Context, beat message.Beat) (message.Echo, 
 		}
 	}
 	return echo, nil
+}
+
+// noteObstacle tells the jobs of a worker what it has begun to wait for in vain.
+func (l *leader) noteObstacle(m *member, obstacle message.Obstacle) {
+	before := m.obstacle
+	if m.obstacle = obstacle; obstacle == before {
+		return
+	}
+	const remedy = "if that lasts, see that the coordinators run and can all reach each other"
+	for _, e := range l.jobsOn(m) {
+		if peer := l.members[obstacle.Peer]; peer != nil && obstacle.Peer != before.Peer {
+			l.tell(e, "%s gets no answer from %s and tries other servers; %s", m, peer, remedy)
+		}
+		if obstacle.Blobs && !before.Blobs {
+			l.tell(e, "%s gets no answer from JetStream and tries other servers; %s", m, remedy)
+		}
+	}
+}
+
+// whyStill says why a job that has workers stands still, or nothing if it does not.
+func (l *leader) whyStill(e *entry) string {
+	for _, a := range e.attempts {
+		for _, r := range a.rooms {
+			if peer := r.member.obstacle.Peer; a.uses(peer) && l.members[peer] != nil {
+				return fmt.Sprintf("waiting for %s to reach %s", r.member, l.members[peer])
+			}
+		}
+	}
+	return ""
+}
+
+// jobsOn returns the jobs of which a worker holds work that is not yet stored.
+func (l *leader) jobsOn(m *member) (jobs []*entry) {
+	for _, a := range l.attempts {
+		if a.dependsOn(m) && !slices.Contains(jobs, a.job) {
+			jobs = append(jobs, a.job)
+		}
+	}
+	return jobs
 }
 
 // tick drops the workers that have been silent too long.
@@ -93,18 +134,14 @@ func (l *leader) tick() {
 func (l *leader) lose(m *member, how string) {
 	delete(l.members, m.ID)
 	l.Log.Info("worker "+how, "worker", m.ID, "host", m.Host)
-	var hit []*entry
-	for _, a := range l.attempts {
-		if a.uses(m.ID) && a.ctx.Err() == nil && !a.delivered {
-			if !slices.Contains(hit, a.job) {
-				hit = append(hit, a.job)
-			}
-			a.cancel(errWorkerLost)
-		}
-	}
-	for _, e := range hit {
+	for _, e := range l.jobsOn(m) {
 		e.Recoveries++
 		l.tell(e, "%s %s; its work is taken up %s", m, how, e.whence())
+	}
+	for _, a := range l.attempts {
+		if a.dependsOn(m) {
+			a.cancel(errWorkerLost)
+		}
 	}
 	signal(l.reschedule)
 }

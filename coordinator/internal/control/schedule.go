@@ -67,7 +67,7 @@ func (l *leader) schedule() {
 			blocked = blocked || !l.startTasks(e, able)
 		}
 		if len(e.attempts) > 0 {
-			e.waiting = ""
+			e.waiting = l.whyStill(e)
 		}
 	}
 	l.spread()

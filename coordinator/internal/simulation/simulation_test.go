@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -41,19 +42,49 @@ func setting(t *testing.T, variable, otherwise string) uint64 {
 
 func TestAJobEndsWithTheSameBitsWhateverHappens(t *testing.T) {
 	first, count := setting(t, "PROXTILE_SEED", "1"), setting(t, "PROXTILE_SEEDS", "100")
-	recoveries, checkpoints := 0, 0
-	for seed := first; seed < first+count && !t.Failed(); seed++ {
-		t.Run(fmt.Sprint("PROXTILE_SEED=", seed), func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) {
+	var recoveries, checkpoints atomic.Int64
+	t.Cleanup(func() {
+		t.Logf("%d seeds had %d recoveries and %d checkpoints", count, recoveries.Load(), checkpoints.Load())
+		if count >= 100 && !t.Failed() && min(recoveries.Load(), checkpoints.Load()) < int64(count) {
+			t.Error("the faults hardly met the jobs")
+		}
+	})
+	for seed := first; seed < first+count; seed++ {
+		t.Run(fmt.Sprint("PROXTILE_SEED=", seed), func(one *testing.T) {
+			if one.Parallel(); t.Failed() {
+				one.Skip("another seed has failed")
+			}
+			synctest.Test(one, func(t *testing.T) {
 				report := simulate(t, seed)
-				recoveries, checkpoints = recoveries+report.Recoveries, checkpoints+report.Checkpoints
+				recoveries.Add(int64(report.Recoveries))
+				checkpoints.Add(int64(report.Checkpoints))
 			})
 		})
 	}
-	t.Logf("%d seeds had %d recoveries and %d checkpoints", count, recoveries, checkpoints)
-	if count >= 100 && !t.Failed() && min(recoveries, checkpoints) < int(count) {
-		t.Error("the faults hardly met the jobs")
-	}
+}
+
+func TestWorkersThatCannotReachEachOtherSaySoAndGoOn(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRun(t, 1, rand.New(rand.NewPCG(1, 1)), simnet.Faults{Delay: 20 * time.Millisecond})
+		defer r.close()
+		r.pinned = true
+		r.coordinator, r.client, r.workers = r.startCoordinator(), r.startClient(), []*process{r.startWorker(), r.startWorker(), r.startWorker()}
+		<-r.solving
+		for i, p := range r.workers {
+			p.port.Move(1 + i%2)
+		}
+		time.Sleep(time.Minute)
+		r.mu.Lock()
+		status := r.latest
+		r.pinned = false
+		r.mu.Unlock()
+		if !strings.Contains(status.Waiting, " to reach worker ") || !strings.Contains(fmt.Sprint(status.Events), "gets no answer from worker") {
+			t.Errorf("the job does not say why it stands still: %+v", status)
+		}
+		if report := r.await(); report.Recoveries > 0 {
+			t.Errorf("the cut cost work: %+v", report.Events)
+		}
+	})
 }
 
 // models holds a noise, a penalty and a method.
@@ -106,9 +137,29 @@ type run struct {
 	coordinator, client *process
 	workers             []*process
 	kept                int // the newest checkpoint that a client has heard of
+	latest              job.Status
 	complain            sync.Once
 	solving             chan struct{} // wakes whoever waits for the solve to be under way
 	done                chan job.Report
+}
+
+func newRun(t *testing.T, seed uint64, random *rand.Rand, weather simnet.Faults) *run {
+	w := &world{
+		t: t, network: simnet.New(seed, weather), ledger: ledger.Memory(), blobs: blob.Memory(), scratch: os.TempDir(),
+		random: rand.New(rand.NewPCG(seed, 2)),
+	}
+	w.ctx, w.finish = context.WithCancel(t.Context())
+	fmt.Fprintf(w, "with %+v\n", weather)
+	return &run{world: w, task: newTask(t, random), done: make(chan job.Report, 1), solving: make(chan struct{})}
+}
+
+func (r *run) await() (report job.Report) {
+	select {
+	case report = <-r.done:
+	case <-time.After(20 * time.Minute):
+		r.t.Fatal("the job never ended")
+	}
+	return report
 }
 
 func (r *run) startClient() *process {
@@ -154,6 +205,7 @@ func (r *run) observe(status job.Status) {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	r.latest = status
 	if status.Problems == 1 && status.ProblemsDone == 0 && status.State == job.Running {
 		if status.Checkpointed < r.kept {
 			r.complain.Do(func() { r.t.Errorf("a client heard of checkpoint %d and then of %d", r.kept, status.Checkpointed) })
@@ -168,24 +220,14 @@ func (r *run) observe(status job.Status) {
 	}
 }
 
-func simulate(t *testing.T, seed uint64) (report job.Report) {
+func simulate(t *testing.T, seed uint64) job.Report {
 	random := rand.New(rand.NewPCG(seed, 1))
 	weather := simnet.Faults{
 		Drop: 0.1 * random.Float64(), Repeat: 0.3 * random.Float64(), Delay: time.Duration(2+random.IntN(30)) * time.Millisecond,
 		Straggle: 0.1 * random.Float64(), StraggleFor: 20 * time.Second,
 	}
-	ctx, end := context.WithCancel(t.Context())
-	r := &run{task: newTask(t, random), done: make(chan job.Report, 1), solving: make(chan struct{}), world: &world{
-		t: t, ctx: ctx, network: simnet.New(seed, weather), ledger: ledger.Memory(), blobs: blob.Memory(), scratch: os.TempDir(),
-		random: rand.New(rand.NewPCG(seed, 2)),
-	}}
-	defer func() {
-		end()
-		r.running.Wait()
-		if t.Failed() {
-			t.Logf("with %+v:\n%s", weather, r.story.String())
-		}
-	}()
+	r := newRun(t, seed, random, weather)
+	defer r.close()
 	r.coordinator, r.client = r.startCoordinator(), r.startClient()
 	for range 3 + random.IntN(2) { // a lone worker would be done at once, as computing takes no time here
 		r.workers = append(r.workers, r.startWorker())
@@ -203,18 +245,13 @@ func simulate(t *testing.T, seed uint64) (report job.Report) {
 		r.strike(random)
 	}
 	// Messages still go astray, but no process fails any more, so the job must end.
-	select {
-	case report = <-r.done:
-	case <-time.After(20 * time.Minute):
-		t.Fatal("the job never ended")
-	}
-	return report
+	return r.await()
 }
 
 func (r *run) strike(random *rand.Rand) {
 	pause := func(seconds int) { time.Sleep(time.Duration(random.IntN(1000*seconds)) * time.Millisecond) }
 	which := random.IntN(len(r.workers))
-	switch random.IntN(10) {
+	switch random.IntN(11) {
 	case 0:
 		r.workers[which].crash()
 		pause(8)
@@ -251,6 +288,12 @@ func (r *run) strike(random *rand.Rand) {
 	case 8:
 		r.client.crash()
 		r.client = r.startClient()
+	case 9:
+		// The workers all reach the leader, but not each other.
+		for i, p := range r.workers {
+			p.log(p.name).Info("MOVE")
+			p.port.Move(1 + i%2)
+		}
 	default:
 		for _, p := range append(slices.Clone(r.workers), r.coordinator, r.client) {
 			p.crash()

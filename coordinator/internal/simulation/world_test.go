@@ -28,11 +28,21 @@ type world struct {
 	blobs   *blob.Store
 	scratch string
 	ctx     context.Context
+	finish  context.CancelFunc
 	running sync.WaitGroup
 
 	mu     sync.Mutex
 	random *rand.Rand
 	story  strings.Builder
+	pinned bool // no worker can change its server
+}
+
+func (w *world) close() {
+	w.finish()
+	w.running.Wait()
+	if w.t.Failed() {
+		w.t.Log(w.story.String())
+	}
 }
 
 func (w *world) intN(n int) int {
@@ -123,6 +133,14 @@ func (p *process) crash() {
 	p.end()
 }
 
+func (p *process) changeServer() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if !p.pinned {
+		p.port.Move(p.random.IntN(3))
+	}
+}
+
 // cut takes a process off the network and the blobs, off the ledger, or both.
 func (p *process) cut(offline, unseated bool) {
 	p.log(p.name).Info("CUT", "offline", offline, "unseated", unseated)
@@ -146,6 +164,7 @@ func (w *world) startWorker() *process {
 	return w.spawn("worker", func(ctx context.Context, p *process) error {
 		return worker.Serve(ctx, parts.Worker{
 			Node: p.node, Uploads: p.store, Threads: threads, Memory: 1 << 30, Scratch: w.scratch, Grace: 25 * time.Second, Log: w.log(p.name),
+			ChangeServer: p.changeServer,
 		})
 	})
 }

@@ -47,6 +47,7 @@ func (n *Network) SetFaults(faults Faults) {
 type Port struct {
 	network *Network
 	cut     bool
+	server  int
 }
 
 // Port adds a connection.
@@ -57,6 +58,14 @@ func (p *Port) Cut(cut bool) {
 	p.network.mu.Lock()
 	defer p.network.mu.Unlock()
 	p.cut = cut
+}
+
+// Move puts the port on a server. A port starts on server 0, which reaches all others. No two of
+// those have a route between them.
+func (p *Port) Move(server int) {
+	p.network.mu.Lock()
+	defer p.network.mu.Unlock()
+	p.server = server
 }
 
 // MaxPayload is small, so that modest messages need several chunks.
@@ -71,6 +80,9 @@ func (p *Port) Publish(subject string, data []byte) {
 		return
 	}
 	for _, s := range n.subscribers[subject] {
+		if p.server != s.port.server && min(p.server, s.port.server) > 0 {
+			continue
+		}
 		for send := n.random.Float64() >= n.faults.Drop; send; send = n.random.Float64() < n.faults.Repeat {
 			longest := n.faults.Delay
 			if n.random.Float64() < n.faults.Straggle {

@@ -5,20 +5,17 @@ package service
 import (
 	"cmp"
 	"context"
-	"errors"
 	"log/slog"
 	"maps"
 	"os"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/proxtile/proxtile/internal/blob"
 	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/internal/message"
 	"github.com/proxtile/proxtile/internal/parts"
 	"github.com/proxtile/proxtile/internal/smlm"
-	"github.com/proxtile/proxtile/internal/wire"
 	"github.com/proxtile/proxtile/worker/internal/kernel"
 )
 
@@ -30,6 +27,9 @@ type service struct {
 	localize Localizer
 	self     message.Worker
 	closing  sync.WaitGroup
+	// Only the heartbeat uses these two.
+	obstacle     message.Obstacle
+	blockedBeats int
 
 	mutex    sync.Mutex
 	term     uint32 // of the newest leader heard from
@@ -38,12 +38,6 @@ type service struct {
 	stores   map[string]*blob.Store // of checkpoints, by address
 }
 
-const (
-	beatTimeout = 4 * message.HeartbeatEvery
-	// orphanBeats is how many heartbeats may go unanswered before the tiles are of no use to anyone.
-	orphanBeats = 60
-)
-
 // Run works for the cluster until ctx ends and the tiles are handed over.
 func Run(ctx context.Context, config parts.Worker, localize Localizer) error {
 	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
@@ -51,6 +45,9 @@ func Run(ctx context.Context, config parts.Worker, localize Localizer) error {
 	config.Load.Node.Store(config.Node)
 	if config.Kernels == nil {
 		config.Kernels = kernel.Available()
+	}
+	if config.ChangeServer == nil {
+		config.ChangeServer = func() {}
 	}
 	hostname, _ := os.Hostname() // only for people to read
 	s := &service{Worker: config, localize: localize, sessions: map[message.Epoch]*session{}, jobs: map[string]*jobFiles{}, stores: map[string]*blob.Store{}}
@@ -73,88 +70,6 @@ func Run(ctx context.Context, config parts.Worker, localize Localizer) error {
 	s.closing.Wait()
 	s.closeIdleJobs(0)
 	return err
-}
-
-func (s *service) stay(ctx context.Context) error {
-	ticker := time.NewTicker(message.HeartbeatEvery)
-	defer ticker.Stop()
-	for missed := -1; ; {
-		_, err := s.beat(ctx, false)
-		switch {
-		case ctx.Err() != nil:
-			return nil
-		case errors.Is(err, wire.ErrVersion) || errors.Is(err, wire.ErrClosed):
-			return err
-		case err == nil:
-			if missed != 0 {
-				s.Log.Info("joined the cluster", "worker", s.self.ID, "threads", s.Threads, "memory", s.Memory, "kernels", s.Kernels[0])
-			}
-			missed = 0
-		case missed <= 0:
-			s.Log.Warn("waiting for a coordinator", "cause", err)
-			missed = 1
-		default:
-			// A local run's coordinator may be paused for any time, and then goes on where it was.
-			if missed++; missed == orphanBeats && !s.Anywhere {
-				s.end(s.epochs())
-			}
-		}
-		if s.Joined != nil {
-			s.Joined(err == nil)
-		}
-		s.Load.Problems.Store(int64(len(s.epochs())))
-		s.closeIdleJobs(beatTimeout)
-		select {
-		case <-ticker.C:
-		case <-ctx.Done():
-			return nil
-		}
-	}
-}
-
-// leave waits until the coordinator has all that it needs from this worker, or cannot be reached.
-func (s *service) leave(ctx context.Context) {
-	s.Log.Info("leaving the cluster")
-	s.self.Leaving = true
-	for deadline := time.Now().Add(s.Grace); time.Now().Before(deadline); time.Sleep(message.HeartbeatEvery / 10) {
-		echo, err := s.beat(ctx, false)
-		if err != nil && len(s.epochs()) == 0 {
-			return
-		}
-		if echo.Released {
-			break
-		}
-		if err != nil {
-			deadline = deadline.Add(-s.Grace / 4)
-		}
-	}
-	_, _ = s.beat(ctx, true) // otherwise the silence tells
-}
-
-func (s *service) beat(ctx context.Context, gone bool) (message.Echo, error) {
-	ctx, cancel := context.WithTimeout(ctx, beatTimeout)
-	defer cancel()
-	echo, err := message.Heartbeat.Call(ctx, s.Node, message.Coordinator, message.Beat{Worker: s.self, Sessions: s.epochs(), Gone: gone})
-	if err != nil {
-		return echo, err
-	}
-	if !s.heardFrom(echo.Term) {
-		return message.Echo{}, errDeposed
-	}
-	s.end(echo.Stale)
-	return echo, nil
-}
-
-var errDeposed = errors.New("that coordinator has been replaced by another")
-
-// heardFrom reports whether a term is the newest, and ends the sessions of earlier ones.
-func (s *service) heardFrom(term uint32) bool {
-	s.mutex.Lock()
-	s.term = max(s.term, term)
-	newest := s.term
-	s.mutex.Unlock()
-	s.end(slices.DeleteFunc(s.epochs(), func(epoch message.Epoch) bool { return epoch.Term() >= newest }))
-	return term == newest
 }
 
 func (s *service) epochs() []message.Epoch {

@@ -1,0 +1,98 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+
+	"github.com/proxtile/proxtile/internal/job"
+	"github.com/proxtile/proxtile/internal/message"
+	"github.com/proxtile/proxtile/internal/transit"
+)
+
+// A finished is a job that is done.
+type finished struct {
+	report  job.Report
+	plan    *transit.Plan
+	folders []string
+}
+
+func (c *Cluster) finished(ctx context.Context, id string, slow func()) (done finished, err error) {
+	result, err := await(ctx, c, message.Results, id, nil)
+	if err != nil {
+		return done, err
+	}
+	detail, err := await(ctx, c, message.Show, id, nil)
+	if err != nil {
+		return done, err
+	}
+	done.report, done.folders = detail.Report, result.Folders
+	err = c.transfer(func() (err error) {
+		done.plan, err = transit.GetPlan(ctx, c.uploads, result.Upload)
+		return err
+	}, slow)
+	return done, err
+}
+
+// download writes the results that workers have left in the store. If one of them is lost, it
+// reopens that task.
+func (c *Cluster) download(ctx context.Context, done finished, out *output, slow func()) error {
+	err := c.transfer(func() error {
+		if out.table != nil {
+			return transit.CollectTable(ctx, c.uploads, done.folders, out.table)
+		}
+		return transit.CollectImage(ctx, c.uploads, out.spec, done.folders, out.writer)
+	}, slow)
+	if lost, ok := errors.AsType[transit.LostError](err); ok {
+		err = fmt.Errorf("%w; repeat the job's command to solve that problem anew", err)
+		if _, refused := await(ctx, c, message.Reopen, message.Loss{ID: done.report.Job, Task: lost.Task, Cause: err.Error()}, nil); refused != nil {
+			return lost
+		}
+	}
+	return err
+}
+
+// collect completes the output of a job that is done.
+func (c *Cluster) collect(ctx context.Context, id string, out *output, slow func()) (job.Report, error) {
+	done, err := c.finished(ctx, id, slow)
+	if err == nil && done.plan.Output == transit.Blobs {
+		err = c.download(ctx, done, out, slow)
+	}
+	if err != nil || done.plan.Publish {
+		return done.report, err
+	}
+	err = out.commit(ctx, &done.report)
+	return done.report, err
+}
+
+// Fetch writes the result of a job that is done, by default to the output that its command named.
+// It returns the path of the result, and tells notice of a long wait.
+func (c *Cluster) Fetch(ctx context.Context, id, path string, overwrite bool, notice func(string)) (_ string, _ job.Report, err error) {
+	if _, err := c.Show(ctx, id); err != nil {
+		return "", job.Report{}, err
+	}
+	slow := sync.OnceFunc(func() { notice(forBlobs) })
+	done, err := c.finished(ctx, id, slow)
+	if err != nil {
+		return "", done.report, err
+	}
+	spec, original := &done.plan.Spec, done.plan.Spec.Output.Path
+	path = cmp.Or(path, original)
+	if full, _ := absolute(path); done.plan.Publish && full == original {
+		return path, done.report, nil
+	}
+	spec.Output.Path, spec.Output.Options.Overwrite = path, overwrite
+	out := &output{spec: spec}
+	defer func() { err = errors.Join(err, out.abort()) }()
+	if err = out.create(ctx, false); err == nil && done.plan.Publish {
+		err = out.copyFrom(ctx, original)
+	} else if err == nil {
+		err = c.download(ctx, done, out, slow)
+	}
+	if err == nil {
+		err = out.commit(ctx, &done.report)
+	}
+	return path, done.report, err
+}
