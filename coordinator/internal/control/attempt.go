@@ -24,7 +24,10 @@ const mostFailures = 6
 
 func backOff(failures int) time.Duration { return time.Second / 2 << failures }
 
-var errHandedOver = errors.New("the task was handed over")
+var (
+	errHandedOver = errors.New("the task was handed over")
+	errUnsaved    = errors.New("the task was stopped without a last checkpoint")
+)
 
 // A damagedError says why a checkpoint could not be read.
 type damagedError string
@@ -156,7 +159,7 @@ func (l *leader) conclude(a *attempt, err error) {
 	switch {
 	case errors.Is(err, errHandedOver):
 		l.tell(e, "%s: tiles handed over at iteration %d", a.handOver, a.progress.Iteration)
-	case errors.Is(err, errWorkerLost):
+	case errors.Is(err, errWorkerLost) || errors.Is(err, errUnsaved):
 		e.ResumedFrom = e.kept()
 	case errors.Is(err, message.ErrNoSession) || errors.Is(err, wire.ErrAbandoned):
 		e.Recoveries++

@@ -38,10 +38,12 @@ func (d *driver) move(ctx context.Context) error {
 			return err
 		}
 		if !d.awaitFlush() {
-			// The tiles are safer where they are, for as long as their workers last.
 			d.mutex.Lock()
 			defer d.mutex.Unlock()
-			d.stuck = true
+			if d.draining {
+				return errUnsaved
+			}
+			d.stuck = true // the tiles are safer where they are, until a checkpoint succeeds
 			return nil
 		}
 	}
@@ -122,14 +124,14 @@ func (d *driver) commit(ctx context.Context, checkpoint message.Checkpoint, hist
 		return ctx.Err()
 	}
 	if failure != nil {
-		d.caution(e, "no checkpoint at iteration %d: %v; the job goes on, and after a crash would start %s", checkpoint.Progress.Iteration, failure, e.whence())
+		d.caution(e, "no checkpoint at iteration %d: %v; the job goes on, and after a crash would be taken up %s", checkpoint.Progress.Iteration, failure, e.whence())
 		return failure
 	}
 	record := e.task(d.task)
 	record.Checkpoints = append(record.Checkpoints[max(len(record.Checkpoints)+1-checkpointsKept, 0):], checkpoint)
 	record.History = history
 	e.Checkpoints++
-	e.failures = 0
+	e.failures, d.stuck = 0, false
 	d.saveTask(e, d.task)
 	return nil
 }

@@ -56,8 +56,8 @@ type leader struct {
 	firstJoined, lastJoined time.Time
 	attempts                map[message.Epoch]*attempt
 	// abandoned has the folders of epochs that may have left half-written blobs.
-	abandoned []string
-	draining  bool
+	abandoned              []string
+	draining, blobsStalled bool
 	journal
 }
 
@@ -136,6 +136,7 @@ func (l *leader) drain() {
 	var endings []chan struct{}
 	for _, a := range l.attempts {
 		a.askToHandOver("the coordinator is stopping")
+		a.stuck = false
 		endings = append(endings, a.ended)
 	}
 	l.mutex.Unlock()

@@ -145,17 +145,3 @@ func (l *leader) lose(m *member, how string) {
 	}
 	signal(l.reschedule)
 }
-
-// whence says where an interrupted job goes on from.
-func (e *entry) whence() string {
-	switch kept := e.kept(); {
-	case kept == 0:
-		return "from the start, as there is no checkpoint"
-	case e.Localize:
-		return fmt.Sprintf("with %d of %d frames done", kept, e.Problems)
-	case e.Tasks == 1:
-		return fmt.Sprintf("from the checkpoint at iteration %d", kept)
-	default:
-		return fmt.Sprintf("with %d of %d problems done and %d iterations kept", e.done, e.Tasks, kept)
-	}
-}

@@ -33,11 +33,20 @@ func (l *leader) keepScheduling() {
 		l.mutex.Lock()
 		if ticked {
 			l.tick()
+			l.checkBlobs()
 		}
 		if !l.draining {
 			l.schedule()
 		}
 		l.mutex.Unlock()
+	}
+}
+
+// checkBlobs logs why no plan can be read, as then there is no running job to tell.
+func (l *leader) checkBlobs() {
+	before := l.blobsStalled
+	if l.blobsStalled = l.Uploads.Stalled(); l.blobsStalled && !before {
+		l.Log.Error("JetStream does not answer, so no job can start: see that the coordinators run and can all reach each other")
 	}
 }
 

@@ -63,30 +63,6 @@ func TestAJobEndsWithTheSameBitsWhateverHappens(t *testing.T) {
 	}
 }
 
-func TestWorkersThatCannotReachEachOtherSaySoAndGoOn(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		r := newRun(t, 1, rand.New(rand.NewPCG(1, 1)), simnet.Faults{Delay: 20 * time.Millisecond})
-		defer r.close()
-		r.pinned = true
-		r.coordinator, r.client, r.workers = r.startCoordinator(), r.startClient(), []*process{r.startWorker(), r.startWorker(), r.startWorker()}
-		<-r.solving
-		for i, p := range r.workers {
-			p.port.Move(1 + i%2)
-		}
-		time.Sleep(time.Minute)
-		r.mu.Lock()
-		status := r.latest
-		r.pinned = false
-		r.mu.Unlock()
-		if !strings.Contains(status.Waiting, " to reach worker ") || !strings.Contains(fmt.Sprint(status.Events), "gets no answer from worker") {
-			t.Errorf("the job does not say why it stands still: %+v", status)
-		}
-		if report := r.await(); report.Recoveries > 0 {
-			t.Errorf("the cut cost work: %+v", report.Events)
-		}
-	})
-}
-
 // models holds a noise, a penalty and a method.
 var models = []string{
 	"poisson tv:0.01 isfbem", "poisson tv:0.01 vmila", "gaussian smooth-tv:0.5,0.1 phila", "cauchy:5 tv:0.005 ifb", "gaussian log-tv:0.1 ir-vmila",

@@ -35,6 +35,7 @@ type world struct {
 	random *rand.Rand
 	story  strings.Builder
 	pinned bool // no worker can change its server
+	full   bool // the store refuses everything
 }
 
 func (w *world) close() {
@@ -43,6 +44,12 @@ func (w *world) close() {
 	if w.t.Failed() {
 		w.t.Log(w.story.String())
 	}
+}
+
+func (w *world) set(condition *bool, to bool) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	*condition = to
 }
 
 func (w *world) intN(n int) int {
@@ -94,7 +101,7 @@ func (w *world) spawn(name string, main func(context.Context, *process) error) *
 		w.t.Fatal(err)
 	}
 	p.name, p.node = node.ID(), node
-	p.store = w.blobs.Through(func(ctx context.Context) error { return p.reach(ctx, &p.offline) })
+	p.store = w.blobs.Through(p.reachBlobs)
 	p.alive, p.end = context.WithCancel(w.ctx)
 	ctx, stop := context.WithCancel(p.alive)
 	p.stop = stop
@@ -125,6 +132,16 @@ func (p *process) reach(ctx context.Context, unreachable *bool) error {
 			return nil
 		}
 	}
+}
+
+func (p *process) reachBlobs(ctx context.Context) error {
+	err := p.reach(ctx, &p.offline)
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if err == nil && p.full {
+		return blob.ErrFull
+	}
+	return err
 }
 
 func (p *process) crash() {
