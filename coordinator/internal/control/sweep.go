@@ -15,16 +15,16 @@ import (
 const (
 	sweepGap   = 2 * time.Second
 	sweepEvery = 10 * time.Minute
+	// gapPerBlob spaces the sweeps of a large store, as listing it is work.
+	gapPerBlob = time.Millisecond
 )
 
 func (l *leader) keepSweeping() {
 	ticker := time.NewTicker(min(sweepEvery, max(l.Keep/2, sweepGap)))
 	defer ticker.Stop()
 	for gap := sweepGap; pause(l.ctx, gap); {
-		began := time.Now()
 		l.expire()
-		l.sweep(l.ctx)
-		gap = min(max(sweepGap, 10*time.Since(began)), time.Minute) // listing a store of many blobs is work
+		gap = min(max(sweepGap, time.Duration(l.sweep(l.ctx))*gapPerBlob), time.Minute)
 		select {
 		case <-l.untidy:
 		case <-ticker.C:
@@ -48,19 +48,20 @@ func (l *leader) expire() {
 
 // sweep deletes the blobs that nothing refers to. It lists them first, then sees what is in use, and
 // then waits for the ledger to agree: what is unused by then can never be used again.
-func (l *leader) sweep(ctx context.Context) {
+func (l *leader) sweep(ctx context.Context) (listed int) {
 	for _, store := range []*blob.Store{l.Uploads, l.Checkpoints} {
 		if store == nil {
 			continue
 		}
 		names, err := store.List(ctx, l.cluster)
-		if err == nil {
+		if listed += len(names); err == nil {
 			err = l.deleteUnused(ctx, store, names)
 		}
 		if err != nil && ctx.Err() == nil && l.ctx.Err() == nil {
 			l.Log.Warn("cannot sweep old blobs", "error", err)
 		}
 	}
+	return listed
 }
 
 func (l *leader) deleteUnused(ctx context.Context, store *blob.Store, names []string) error {
