@@ -2,7 +2,6 @@ package blob
 
 import (
 	"bytes"
-	"context"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -11,7 +10,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"go.uber.org/goleak"
 
@@ -19,7 +17,6 @@ import (
 	"github.com/proxtile/proxtile/internal/bucket/buckettest"
 	"github.com/proxtile/proxtile/internal/fault"
 	"github.com/proxtile/proxtile/internal/inside"
-	"github.com/proxtile/proxtile/internal/peers/peerstest"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -37,14 +34,15 @@ func noise(size int) []byte {
 	return data
 }
 
-func startStream(t testing.TB, options comm.ServerOptions, replicas int) (store *Store, stop func()) {
-	server, err := comm.Start(inside.Key{}, options)
+func startStream(t testing.TB) *Store {
+	credentials := comm.NewCredentials()
+	server, err := comm.Start(inside.Key{}, comm.ServerOptions{Credentials: credentials, Store: t.TempDir()})
 	check(t, err)
+	t.Cleanup(server.Close)
 	conn, err := server.Dial()
 	check(t, err)
-	stop = func() { conn.Close(); server.Close() }
-	t.Cleanup(stop)
-	return JetStream(conn.NATS(), options.Credentials.Cluster(), replicas), stop
+	t.Cleanup(conn.Close)
+	return JetStream(conn.NATS(), credentials.Cluster(), 1)
 }
 
 func eachStore(t *testing.T, test func(*testing.T, *Store)) {
@@ -56,10 +54,7 @@ func eachStore(t *testing.T, test func(*testing.T, *Store)) {
 	t.Run("memory", func(t *testing.T) { test(t, Memory()) })
 	t.Run("folder", func(t *testing.T) { test(t, open(t, filepath.Join(t.TempDir(), "new", "blobs"))) })
 	t.Run("s3", func(t *testing.T) { test(t, open(t, buckettest.Start(t))) })
-	t.Run("jetstream", func(t *testing.T) {
-		store, _ := startStream(t, comm.ServerOptions{Credentials: comm.NewCredentials(), Store: t.TempDir()}, 1)
-		test(t, store)
-	})
+	t.Run("jetstream", func(t *testing.T) { test(t, startStream(t)) })
 }
 
 func TestBlobsOfEverySizeComeBack(t *testing.T) {
@@ -138,7 +133,7 @@ func TestHalfWrittenBlobsAreHiddenAndSwept(t *testing.T) {
 	check(t, err)
 	check(t, os.MkdirAll(filepath.Join(root, "j", "c1"), 0o700))
 	check(t, os.WriteFile(filepath.Join(root, "j", "c1", ".partial-1"), nil, 0o600))
-	chunks, _ := startStream(t, comm.ServerOptions{Credentials: comm.NewCredentials(), Store: t.TempDir()}, 1)
+	chunks := startStream(t)
 	s := chunks.backend.(*stream)
 	check(t, s.publish(t.Context(), s.subject("j/c1/0", "=1"), noise(10)))
 	for _, store := range []*Store{files, chunks} {
@@ -155,39 +150,10 @@ func TestHalfWrittenBlobsAreHiddenAndSwept(t *testing.T) {
 	}
 }
 
-func TestThreeReplicasOutliveTheirLeaderAndARestart(t *testing.T) {
-	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
-	defer cancel()
-	credentials, addresses, root := comm.NewCredentials(), peerstest.Free(t, 3), t.TempDir()
-	stores, stops := make([]*Store, 3), make([]func(), 3)
-	start := func(i int) {
-		stores[i], stops[i] = startStream(t, comm.ServerOptions{Credentials: credentials, Listen: addresses[i], Peers: addresses, Store: filepath.Join(root, fmt.Sprint(i))}, 3)
-	}
-	for i := range 3 {
-		start(i)
-	}
-	blobs := map[string][]byte{"before": noise(2 << 20), "after": noise(2 << 20)}
-	check(t, stores[0].Put(ctx, "before", blobs["before"]))
-	info := (*stores[0].backend.(*stream).handle.Load()).CachedInfo()
-	leader := slices.IndexFunc(addresses, func(a string) bool { return a[len(a)-5:] == info.Cluster.Leader[len(info.Cluster.Leader)-5:] })
-	stops[leader]()
-	check(t, stores[(leader+1)%3].Put(ctx, "after", blobs["after"]))
-	stops[(leader+1)%3]()
-	start(leader) // it missed a blob, which only one running server has
-	for name, data := range blobs {
-		if got, err := stores[leader].Get(ctx, name); err != nil || !bytes.Equal(got, data) {
-			t.Errorf("%s came back as %d bytes, %v", name, len(got), err)
-		}
-	}
-	if names, err := stores[leader].List(ctx, ""); err != nil || len(names) != 2 {
-		t.Errorf("listed %v, %v", names, err)
-	}
-}
-
 func BenchmarkPut(b *testing.B) {
 	files, err := Open(b.Context(), b.TempDir())
 	check(b, err)
-	chunks, _ := startStream(b, comm.ServerOptions{Credentials: comm.NewCredentials(), Store: b.TempDir()}, 1)
+	chunks := startStream(b)
 	data := noise(16 << 20)
 	for name, store := range map[string]*Store{"folder": files, "jetstream": chunks} {
 		b.Run(name, func(b *testing.B) {

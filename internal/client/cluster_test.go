@@ -38,12 +38,8 @@ type testCluster struct {
 	slow atomic.Bool
 }
 
-var ports sync.Mutex
-
 func newTestCluster(t *testing.T, setup coordinator.Options) *testCluster {
 	t.Parallel()
-	ports.Lock()
-	defer ports.Unlock()
 	setup.State, setup.Listen = t.TempDir(), peerstest.Free(t, 1)[0]
 	c := &testCluster{t: t, setup: setup}
 	c.start()
@@ -149,7 +145,7 @@ func TestAJobMovesWithItsWorkersAndOutlivesItsCoordinator(t *testing.T) {
 
 	stopFirst := c.addPacedWorker(parts.Worker{})
 	c.untilJob(id, "it runs", running)
-	c.addPacedWorker(parts.Worker{Threads: 2})
+	stopSecond := c.addPacedWorker(parts.Worker{Threads: 2})
 	shared := c.untilJob(id, "it spreads", func(d message.Detail) bool { return running(d) && d.Status.Workers == 2 })
 	if larger := len(slices.DeleteFunc(shared.Work[0].Owners, func(rank int) bool { return rank != 0 })); larger < 5 || larger > 7 {
 		t.Errorf("the worker with two of three threads has %d of 9 tiles", larger)
@@ -170,6 +166,7 @@ func TestAJobMovesWithItsWorkersAndOutlivesItsCoordinator(t *testing.T) {
 		t.Errorf("job %s, %d recoveries, resumed from %d, %d workers, %d points", report.Job, report.Recoveries, report.ResumedFrom, report.Workers, len(report.History))
 	}
 	c.until("the checkpoints are swept", func() bool { return len(filesBelow(checkpoints)) == 1 })
+	stopSecond()
 
 	// With its mark gone, the folder is to a newcomer as one that is not shared.
 	check(t, os.Remove(filesBelow(checkpoints)[0]))

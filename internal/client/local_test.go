@@ -21,6 +21,7 @@ import (
 )
 
 func TestEveryWayOfRunningGivesTheSameFile(t *testing.T) {
+	t.Parallel()
 	for name, build := range map[string]func(folder string) job.Spec{
 		"one problem": func(folder string) job.Spec { return singleJob(t, folder, 12) },
 		"several":     func(folder string) job.Spec { return mixedJob(t, folder) },
@@ -66,22 +67,29 @@ func TestEveryWayOfRunningGivesTheSameFile(t *testing.T) {
 	}
 }
 
-// interruptAt runs a job until its status meets a condition.
+// interruptAt runs a job until its status meets a condition. Late messages make the job last, and
+// if it gets to its result all the same, it is run again with later ones.
 func interruptAt(t *testing.T, spec job.Spec, options Options, when func(job.Status) bool) {
 	t.Helper()
-	ctx, cancel := context.WithCancel(t.Context())
-	defer cancel()
-	options.Progress = func(status job.Status) {
-		if when(status) {
-			cancel()
+	for delay := 20 * time.Millisecond; delay < 5*time.Second; delay *= 4 {
+		ctx, cancel := context.WithCancel(t.Context())
+		options.Progress = func(status job.Status) {
+			if when(status) {
+				cancel()
+			}
 		}
+		_, err := Run(ctx, spec, Delayed(options, delay))
+		cancel()
+		if err == nil || len(must(filepath.Glob(filepath.Join(options.State, "blobs", "*", "*", "*", "out")))) > 0 {
+			check(t, errors.Join(os.RemoveAll(options.State), os.RemoveAll(spec.Output.Path)))
+			continue
+		}
+		if names := namesIn(filepath.Dir(spec.Output.Path)); !errors.Is(err, context.Canceled) || !slices.Equal(names, []string{"in.tif"}) {
+			t.Fatalf("the interrupted run gave %v, and left %v", err, names)
+		}
+		return
 	}
-	if _, err := Run(ctx, spec, options); !errors.Is(err, context.Canceled) {
-		t.Fatalf("the run was not interrupted: %v", err)
-	}
-	if names := namesIn(filepath.Dir(spec.Output.Path)); !slices.Equal(names, []string{"in.tif"}) {
-		t.Errorf("the interrupted run left %v", names)
-	}
+	t.Fatal("the run was never interrupted")
 }
 
 func expectRefusal(t *testing.T, err error, words string) {
@@ -92,7 +100,9 @@ func expectRefusal(t *testing.T, err error, words string) {
 }
 
 func TestAnInterruptedRunResumesUnlessItHasChanged(t *testing.T) {
-	spec, want := lengthyJob(t, t.TempDir())
+	t.Parallel()
+	spec := singleJob(t, t.TempDir(), 1000)
+	want, _ := solveDirectly(t, spec)
 	spec.Settings = map[string]string{"boundary": "reflect"}
 	options, reached := Options{State: t.TempDir(), Threads: 1}, 0
 	// No checkpoint is due for a minute, so only the interruption can write one.
@@ -120,7 +130,9 @@ func TestAnInterruptedRunResumesUnlessItHasChanged(t *testing.T) {
 }
 
 func TestADamagedCheckpointFallsBackToTheOneBefore(t *testing.T) {
-	spec, want := lengthyJob(t, t.TempDir())
+	t.Parallel()
+	spec := singleJob(t, t.TempDir(), 1000)
+	want, _ := solveDirectly(t, spec)
 	options := Options{State: t.TempDir(), Threads: 1, CheckpointEvery: 20 * time.Millisecond}
 	interruptAt(t, spec, options, func(status job.Status) bool { return status.Checkpoints > 0 })
 	var iterations []int
@@ -146,6 +158,7 @@ func TestADamagedCheckpointFallsBackToTheOneBefore(t *testing.T) {
 }
 
 func TestFinishedProblemsAreDoneAgainOnlyIfTheirResultIsLost(t *testing.T) {
+	t.Parallel()
 	spec, options := mixedJob(t, t.TempDir()), Options{State: t.TempDir(), Threads: 1}
 	want, _ := solveDirectly(t, spec)
 	var mutex sync.Mutex
@@ -180,12 +193,14 @@ func TestFinishedProblemsAreDoneAgainOnlyIfTheirResultIsLost(t *testing.T) {
 }
 
 func TestADeadWorkerProcessIsReplaced(t *testing.T) {
-	processes := t.TempDir()
-	t.Setenv(workersFolder, processes)
+	t.Parallel()
+	scratch := t.TempDir()
+	processes := filepath.Join(scratch, "workers")
+	check(t, os.Mkdir(processes, 0o700))
 	spec := singleJob(t, t.TempDir(), 600)
 	want, _ := solveDirectly(t, spec)
 	var kill sync.Once
-	report, err := Run(t.Context(), spec, Options{Workers: 2, Threads: 1, Progress: func(status job.Status) {
+	report, err := Run(t.Context(), spec, Options{Workers: 2, Threads: 1, Scratch: scratch, Progress: func(status job.Status) {
 		if status.State == job.Running {
 			kill.Do(func() { check(t, must(os.FindProcess(must(strconv.Atoi(namesIn(processes)[0])))).Kill()) })
 		}
@@ -198,16 +213,17 @@ func TestADeadWorkerProcessIsReplaced(t *testing.T) {
 }
 
 func TestWorkersThatKeepDyingEndTheRun(t *testing.T) {
-	processes := t.TempDir()
-	t.Setenv(workersFolder, processes)
-	check(t, os.WriteFile(filepath.Join(processes, "die"), nil, 0o600))
-	_, err := Run(t.Context(), singleJob(t, t.TempDir(), 5), Options{Workers: 1})
+	t.Parallel()
+	scratch := t.TempDir()
+	check(t, os.Mkdir(filepath.Join(scratch, "die"), 0o700))
+	_, err := Run(t.Context(), singleJob(t, t.TempDir(), 5), Options{Workers: 1, Scratch: scratch})
 	if err == nil || !strings.Contains(err.Error(), "keep dying") || !strings.Contains(err.Error(), "told to die") {
 		t.Errorf("got %v", err)
 	}
 }
 
 func TestImpossibleRunsAreRefused(t *testing.T) {
+	t.Parallel()
 	folder := t.TempDir()
 	spec := singleJob(t, folder, 5)
 	for words, options := range map[string]Options{

@@ -1,15 +1,18 @@
 package client
 
 import (
+	"bytes"
 	"context"
+	"encoding/json"
+	"errors"
+	"flag"
 	"fmt"
+	"io"
 	"math"
 	"os"
 	"path/filepath"
 	"slices"
-	"sync"
 	"testing"
-	"time"
 
 	"go.uber.org/goleak"
 
@@ -21,25 +24,32 @@ import (
 	"github.com/proxtile/proxtile/worker"
 )
 
-// A worker process leaves its id in the folder that this variable names, and exits if that has a file "die".
-const workersFolder = "PROXTILE_TEST_WORKERS"
-
 func TestMain(m *testing.M) {
 	if slices.Equal(os.Args[1:], []string{"worker", "--attached"}) {
-		if folder := os.Getenv(workersFolder); folder != "" {
-			if _, err := os.Stat(filepath.Join(folder, "die")); err == nil {
-				fmt.Fprintln(os.Stderr, "told to die")
-				os.Exit(3)
-			}
-			_ = os.WriteFile(filepath.Join(folder, fmt.Sprint(os.Getpid())), nil, 0o600)
-		}
-		if err := Attend(context.Background(), os.Stdin); err != nil {
+		if err := attendTest(); err != nil {
 			fmt.Fprintln(os.Stderr, err)
 			os.Exit(1)
 		}
 		os.Exit(0)
 	}
+	_ = flag.Set("test.parallel", "16") // the tests mostly wait
 	goleak.VerifyTestMain(m)
+}
+
+// attendTest is a worker process. If the run's Scratch has a folder "workers" it leaves its id there,
+// and if it has one "die" it fails.
+func attendTest() error {
+	var told orders
+	var read bytes.Buffer
+	if err := json.NewDecoder(io.TeeReader(os.Stdin, &read)).Decode(&told); err != nil {
+		return err
+	}
+	folder := filepath.Dir(told.Scratch)
+	if _, err := os.Stat(filepath.Join(folder, "die")); err == nil {
+		return errors.New("told to die")
+	}
+	_ = os.WriteFile(filepath.Join(folder, "workers", fmt.Sprint(os.Getpid())), nil, 0o600)
+	return Attend(context.Background(), io.MultiReader(&read, os.Stdin))
 }
 
 func must[T any](value T, err error) T {
@@ -138,29 +148,6 @@ func expectPixels(t *testing.T, path string, want []float64) {
 	if !slices.EqualFunc(got, want, func(a, b float64) bool { return float32(a) == float32(b) }) {
 		t.Errorf("%s differs from the direct solve", filepath.Base(path))
 	}
-}
-
-var lengthy struct {
-	sync.Once
-	iterations int
-	pixels     []float64
-}
-
-// lengthyJob is a singleJob that takes long enough on this machine to be interrupted.
-func lengthyJob(t *testing.T, folder string) (job.Spec, []float64) {
-	t.Helper()
-	lengthy.Do(func() {
-		const trial, wanted = 200, 800 * time.Millisecond
-		spec, fastest := singleJob(t, t.TempDir(), trial), time.Hour
-		for range 3 {
-			began := time.Now()
-			solveDirectly(t, spec)
-			fastest = min(fastest, time.Since(began))
-		}
-		lengthy.iterations = max(int(trial*wanted/fastest), trial)
-		lengthy.pixels, _ = solveDirectly(t, singleJob(t, t.TempDir(), lengthy.iterations))
-	})
-	return singleJob(t, folder, lengthy.iterations), lengthy.pixels
 }
 
 func namesIn(folder string) (names []string) {

@@ -33,6 +33,7 @@ func mountDisk(t *testing.T, path string) (fill func() (free func())) {
 }
 
 func TestAFullDisk(t *testing.T) {
+	t.Parallel()
 	if !inNamespaces(t, syscall.CLONE_NEWNS) {
 		return
 	}

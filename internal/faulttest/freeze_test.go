@@ -3,12 +3,14 @@
 package faulttest
 
 import (
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
 	"time"
 
 	"github.com/proxtile/proxtile/internal/job"
+	"github.com/proxtile/proxtile/internal/message"
 )
 
 // stepUntil moves the job on, turn by turn of the valve, until its status is as wanted.
@@ -38,7 +40,7 @@ func testFrozenWorker(t *testing.T, p *problem) {
 		return s.Recoveries > before.Recoveries && s.Workers == 2 && s.Iteration > before.Iteration
 	})
 	c.workers[0].signal(syscall.SIGCONT)
-	c.stepUntil("the woken worker was back", func(job.Status) bool { return len(c.list().Workers) == 3 })
+	c.turnWhile(func() { c.awaitWorkers(3) })
 	c.valve.set(false)
 	expectRecovery(t, client.expectCalmResult(), before)
 }
@@ -51,7 +53,11 @@ func testFrozenLeader(t *testing.T, p *problem) {
 		waitFor(t, "another leader", 50*time.Millisecond, func() bool { return c.leader() != leader })
 		c.status()
 	})
-	c.stepUntil("the new leader had made a checkpoint", func(s job.Status) bool { return s.Recoveries > before.Recoveries && s.Checkpointed > before.Iteration })
+	// A worker that was on the frozen server may be late. The other then iterates without a message,
+	// so the valve could not hold the job until its next checkpoint.
+	c.stepUntil("the new leader had got on with the job", func(s job.Status) bool {
+		return s.Recoveries > before.Recoveries && (s.Checkpointed > before.Iteration || s.Workers == 1)
+	})
 	leader.signal(syscall.SIGCONT)
 	c.valve.set(false)
 	expectRecovery(t, client.expectCalmResult(), before)
@@ -80,7 +86,7 @@ func testFrozenCoordinator(t *testing.T, p *problem) {
 	c, client, before := standing(t, p, 1, midSolve)
 	c.coordinators[0].signal(syscall.SIGSTOP)
 	c.valve.set(false)
-	time.Sleep(10 * time.Second) // longer than a worker may be silent
+	time.Sleep(8 * time.Second) // longer than a worker may be silent
 	c.coordinators[0].signal(syscall.SIGCONT)
 	if report := client.expectCalmResult(); report.Recoveries != before.Recoveries {
 		t.Errorf("the pause cost a recovery: %+v", report.Events)
@@ -90,7 +96,12 @@ func testFrozenCoordinator(t *testing.T, p *problem) {
 func testHandOver(t *testing.T, p *problem) {
 	c, client, before := standing(t, p, 1, midSolve)
 	c.workers[0].signal(syscall.SIGTERM)
-	c.stepUntil("the worker had left", func(job.Status) bool { return !c.workers[0].running() || len(c.list().Workers) == 1 })
+	c.turnWhile(func() {
+		waitFor(t, "the leader to hear of it", 20*time.Millisecond, func() bool {
+			workers := c.list().Workers
+			return len(workers) == 1 || slices.ContainsFunc(workers, func(w message.Worker) bool { return w.Leaving })
+		})
+	})
 	c.valve.set(false)
 	c.workers[0].expectExit(0)
 	if report := client.expectCalmResult(); report.Recoveries != before.Recoveries || !strings.Contains(client.log.String(), "handed over") {

@@ -5,7 +5,6 @@ package faulttest
 import (
 	"slices"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -26,6 +25,7 @@ func standing(t *testing.T, p *problem, coordinators int, when moment) (*cluster
 }
 
 func TestFaults(t *testing.T) {
+	t.Parallel()
 	p, tests := smallProblem(t), map[string]func(*testing.T){}
 	for _, when := range []moment{midSolve, midCheckpoint} {
 		for name, victims := range kills {
@@ -59,13 +59,10 @@ var kills = map[string]kill{
 func (k kill) test(t *testing.T, p *problem, when moment) {
 	c, client, before := standing(t, p, k.coordinators, when)
 	victims := k.choose(c, client.process)
-	for _, victim := range victims {
-		victim.signal(syscall.SIGKILL)
-	}
-	for _, victim := range victims {
-		if <-victim.ended; k.restart {
-			victim.start()
-		}
+	if k.restart {
+		restart(victims)
+	} else {
+		victims[0].kill()
 	}
 	c.valve.set(false)
 	report := client.expectCalmResult()

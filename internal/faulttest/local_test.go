@@ -6,12 +6,12 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"syscall"
 	"testing"
 	"time"
 )
 
 func TestAKilledLocalRunResumes(t *testing.T) {
+	t.Parallel()
 	p := newProblem(t, [3]int{1, 192, 192}, "--psf gaussian:1.5 --tile 48 --max-iter 80")
 	sideBySide(t, map[string]func(*testing.T){
 		"in one process":        func(t *testing.T) { testLocalKill(t, p, "0") },
@@ -25,12 +25,11 @@ func testLocalKill(t *testing.T, p *problem, workers string) {
 		state := t.TempDir()
 		client := p.restore(t, "--state", state, "--checkpoint-every", "1ms", "--workers", workers)
 		committed := 0
-		waitFor(t, "a second checkpoint to begin", 3*time.Millisecond, func() bool {
+		waitFor(t, "a second checkpoint to begin", 10*time.Millisecond, func() bool {
 			committed = secondNewest(state)
 			return committed > 0 || !client.running()
 		})
-		client.signal(syscall.SIGKILL)
-		<-client.ended
+		client.kill()
 		if _, err := os.Stat(client.output); err == nil {
 			continue
 		}

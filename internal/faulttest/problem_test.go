@@ -20,10 +20,12 @@ import (
 
 // A problem is an input with its flags, and what an undisturbed local run makes of it.
 type problem struct {
-	input  string
-	flags  []string
-	result []byte
-	report job.Report
+	// localize makes it a search for molecules.
+	localize bool
+	input    string
+	flags    []string
+	result   []byte
+	report   job.Report
 }
 
 const model = "--noise poisson --reg tv:0.02 --tol 0 "
@@ -53,7 +55,7 @@ func newProblem(t testing.TB, shape [3]int, flags string) *problem {
 	return p
 }
 
-// A restoration is a restore command.
+// A restoration is a restore or a localize command.
 type restoration struct {
 	*process
 	problem        *problem
@@ -61,9 +63,12 @@ type restoration struct {
 }
 
 func (p *problem) restore(t testing.TB, flags ...string) *restoration {
-	folder := t.TempDir()
-	r := &restoration{problem: p, output: filepath.Join(folder, "output.npy"), report: filepath.Join(folder, "report.json")}
-	r.process = run(t, "the client", slices.Concat([]string{"restore", p.input, "-o", r.output, "--report", r.report}, p.flags, flags)...)
+	folder, command, output := t.TempDir(), "restore", "output.npy"
+	if p.localize {
+		command, output = "localize", "output.csv"
+	}
+	r := &restoration{problem: p, output: filepath.Join(folder, output), report: filepath.Join(folder, "report.json")}
+	r.process = run(t, "the client", slices.Concat([]string{command, p.input, "-o", r.output, "--report", r.report}, p.flags, flags)...)
 	return r
 }
 

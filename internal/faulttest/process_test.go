@@ -4,11 +4,13 @@ package faulttest
 
 import (
 	"bytes"
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"runtime"
 	"strings"
 	"sync"
 	"syscall"
@@ -24,6 +26,8 @@ const patience = 3 * time.Minute
 var binary = os.Getenv("PROXTILE_BINARY")
 
 func TestMain(m *testing.M) {
+	// The tests mostly wait, so one a core would be too few. All at once, they starve each other.
+	_ = flag.Set("test.parallel", fmt.Sprint(6*runtime.GOMAXPROCS(0)))
 	if binary != "" {
 		goleak.VerifyTestMain(m)
 	}
@@ -60,14 +64,13 @@ func waitFor(t testing.TB, what string, every time.Duration, happened func() boo
 	}
 }
 
-// sideBySide runs subtests at once. They mostly wait, so t.Parallel's one a core would be too few.
 func sideBySide(t *testing.T, tests map[string]func(*testing.T)) {
-	t.Parallel()
-	var running sync.WaitGroup
 	for name, test := range tests {
-		running.Go(func() { t.Run(name, test) })
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			test(t)
+		})
 	}
-	running.Wait()
 }
 
 // A process is a command that can be killed and started again. Its log spans all its lives.
@@ -142,6 +145,17 @@ func (p *process) kill() {
 	<-p.ended
 }
 
+// restart kills processes all at once, and starts them again.
+func restart(victims []*process) {
+	for _, victim := range victims {
+		victim.signal(syscall.SIGKILL)
+	}
+	for _, victim := range victims {
+		<-victim.ended
+		victim.start()
+	}
+}
+
 func (p *process) running() bool {
 	select {
 	case <-p.ended:
@@ -154,7 +168,11 @@ func (p *process) running() bool {
 // expectExit waits for the process to end with an exit code.
 func (p *process) expectExit(code int) {
 	p.t.Helper()
-	waitFor(p.t, p.name+" to end", 10*time.Millisecond, func() bool { return !p.running() })
+	select {
+	case <-p.ended:
+	case <-time.After(patience):
+		p.t.Fatalf("gave up waiting for %s to end", p.name)
+	}
 	if state := p.current.ProcessState; state.ExitCode() != code {
 		p.t.Fatalf("%s ended with %v, want exit code %d", p.name, state, code)
 	}
