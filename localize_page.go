@@ -55,8 +55,8 @@ func (l *localization) page(ctx context.Context, result Report) (report.Page, er
 		Facts: []report.Fact{
 			{Name: "Molecules", Value: strconv.Itoa(result.Molecules)},
 			{Name: "In a frame", Value: report.Figure(float64(result.Molecules) / float64(s.Stack.Frames))},
-			{Name: "Median photons", Value: median(found.photons, "")},
-			{Name: "Median uncertainty", Value: median(found.uncertainties, " nm")},
+			{Name: "Median photons", Value: medianText(found.photons, "")},
+			{Name: "Median uncertainty", Value: medianText(found.uncertainties, " nm")},
 			timeFact(result),
 		},
 		Plots: found.plots(s.Stack),
@@ -122,7 +122,7 @@ func (l *localization) tally(ctx context.Context, closeUp partition.Box, molecul
 	return found, err
 }
 
-func median(sorted []float64, unit string) string {
+func medianText(sorted []float64, unit string) string {
 	if len(sorted) == 0 {
 		return "none"
 	}

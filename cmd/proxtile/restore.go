@@ -34,7 +34,7 @@ are printed as flags that give the same result again. Times and channels are res
 The value of --psf, --reg, --background or a model flag may begin with C= to hold for channel C alone.`,
 		Example: `  proxtile restore photo.png -o sharp.png --psf gaussian:1.5
   proxtile restore stack.tif -o sharp.tif --psf born-wolf --na 1.45 --wavelength 461 --immersion 1.512
-  proxtile restore stack.tif -o crop.tif --psf beads.tif --region 0:256,0:256 --report crop.html
+  proxtile restore stack.tif -o crop.tif --psf psf.tif --region 0:256,0:256 --report crop.html
   proxtile restore cells.ome.tif -o sharp.ome.zarr --psf 0=blue.tif --psf 1=green.tif --state checkpoints
   proxtile restore sky.fits -o sharp.fits --psf moffat:2.6,3 --noise poisson --reg hessian:0.02`,
 		Args: takes(1),

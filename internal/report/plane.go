@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/partition"
 )
 
@@ -37,12 +38,7 @@ func Flatten(ctx context.Context, read Volume, box partition.Box, along, limit i
 	pixels := make([]float64, size[along]*size[across]*strips.Tile[down])
 	for strip := range strips.Len() {
 		part := strips.Owned(strip)
-		placed := part
-		for axis := range 3 {
-			placed.Min[axis] += box.Min[axis]
-			placed.Max[axis] += box.Min[axis]
-		}
-		if err := read(ctx, placed, pixels[:part.Len()]); err != nil {
+		if err := read(ctx, job.Shift(part, box.Min), pixels[:part.Len()]); err != nil {
 			return Plane{}, err
 		}
 		var at [3]int
