@@ -39,6 +39,10 @@ func TestLikelyMistakesEarnAWarning(t *testing.T) {
 		"will be blank":                func(o *options) { o.Offset, o.Background = 60, "60" },
 		"--na has no effect":           func(o *options) { o.Optics.NA = 1.4 },
 		"--psf-recentre has no effect": func(o *options) { o.Optics.Recentre = true },
+		"--beads": func(o *options) {
+			field := drawn(1, 40, 40, func(_, y, x int) float64 { return spot(20, 20, 1.5, 1)(0, y, x) + spot(8, 30, 1.5, 0.7)(0, y, x) })
+			o.PSF = saved(t, field)
+		},
 		"off centre": func(o *options) {
 			o.PSF, o.PSFArray = "", &array{Shape: []int{1, 7}, Samples: []float64{0, 0, 0, 0, 1, 2, 1}}
 		},
@@ -97,5 +101,14 @@ func TestLocalizeRefusesItsResourcesBeforeItCalibrates(t *testing.T) {
 	o.Run.Kernels, o.Run.Notice = "mmx", func(line string) { t.Errorf("it got as far as %q", line) }
 	if _, err := proxtile.Localize(t.Context(), frames, filepath.Join(t.TempDir(), "found.csv"), o); !errors.Is(err, proxtile.ErrInput) {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestLongCurvedPSFIsOneSpot(t *testing.T) {
+	ring := drawn(1, 41, 41, func(_, y, x int) float64 { return math.Exp(-math.Pow(math.Hypot(float64(y-20), float64(x-20))-12, 2)) })
+	o := stated(saved(t, ring), "gaussian", "none")
+	o.MaxIterations = new(0)
+	if _, report := restore(t, drawn(1, 12, 12, constant(1)), o); len(report.Warnings) > 0 {
+		t.Errorf("a ring gives %q", report.Warnings)
 	}
 }

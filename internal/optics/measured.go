@@ -48,6 +48,9 @@ func (b *builder) prepare(psf PSF, voxel [3]float64) (PSF, error) {
 	}
 
 	unwrapped, wrapped := psf.unwrapped()
+	if unwrapped.hasSecondSpot() {
+		b.warn("the PSF %q shows several separate spots: if it is an image of beads, make a PSF of it with proxtile psf --beads", b.spec)
+	}
 	if b.Recentre {
 		psf = unwrapped
 	}
@@ -115,6 +118,33 @@ func (b *builder) warnOfFloor(psf PSF, exponent int) error {
 		b.warn("the PSF %q has negative values that come to %.0f%% of its light: --psf-remove-pedestal clears them", b.spec, 100*negative/total)
 	}
 	return nil
+}
+
+// hasSecondSpot reports whether something at least half as bright as the peak is cut off from it by
+// darkness, as seen along Z. A PSF too small to be a field of beads never has one.
+func (p PSF) hasSecondSpot() bool {
+	const leastField = 32
+	height, width := p.Shape[1], p.Shape[2]
+	if min(height, width) < leastField {
+		return false
+	}
+	brightest := slices.Clone(p.Values[:height*width])
+	for i, value := range p.Values {
+		brightest[i%len(brightest)] = max(brightest[i%len(brightest)], value)
+	}
+	ground, peak := median(brightest), floats.Max(brightest)
+	// All that is joined to the peak is put out, and what stays bright is another spot.
+	for joined := []int{floats.MaxIdx(brightest)}; len(joined) > 0; joined = joined[1:] {
+		row, column := joined[0]/width, joined[0]%width
+		for y := max(row-1, 0); y < min(row+2, height); y++ {
+			for x := max(column-1, 0); x < min(column+2, width); x++ {
+				if i := y*width + x; brightest[i] > ground+(peak-ground)/10 {
+					brightest[i], joined = ground, append(joined, i)
+				}
+			}
+		}
+	}
+	return floats.Max(brightest) > ground+(peak-ground)/2
 }
 
 func (p PSF) offsetText(offset [3]int) string {
