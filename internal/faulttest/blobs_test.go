@@ -29,11 +29,11 @@ type replica struct {
 }
 
 // streamLeader returns the place among the addresses of the server that leads the blobs.
-func streamLeader(ctx context.Context, t *testing.T, conn *comm.Conn, credentials *comm.Credentials, addresses []string) (leader int) {
+func streamLeader(t *testing.T, conn *comm.Conn, credentials *comm.Credentials, addresses []string) (leader int) {
 	js, err := jetstream.New(conn.NATS())
 	check(t, err)
 	waitFor(t, "JetStream to name its leader", 100*time.Millisecond, func() bool {
-		ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+		ctx, cancel := context.WithTimeout(t.Context(), 2*time.Second)
 		defer cancel()
 		stream, err := js.Stream(ctx, "proxtile-"+credentials.Cluster())
 		if err != nil {
@@ -69,7 +69,7 @@ func TestThreeReplicasOutliveTheirLeaderAndARestart(t *testing.T) {
 		_, _ = rand.Read(data)
 	}
 	check(t, replicas[0].Put(ctx, "before", blobs["before"]))
-	leader := streamLeader(ctx, t, replicas[0].conn, credentials, addresses)
+	leader := streamLeader(t, replicas[0].conn, credentials, addresses)
 	replicas[leader].stop()
 	check(t, replicas[(leader+1)%3].Put(ctx, "after", blobs["after"]))
 	replicas[(leader+1)%3].stop()

@@ -31,6 +31,7 @@ type cluster struct {
 	addresses             []string
 	coordinators, workers []*process
 	valve                 *valve // nil connects the workers directly
+	conn                  *comm.Conn
 	node                  *wire.Node
 	blobs                 *blob.Store
 }
@@ -87,6 +88,7 @@ func (c *cluster) connect() {
 	conn, err := comm.Dial(ctx, inside.Key{}, comm.DialOptions{Servers: strings.Join(c.addresses, ","), Credentials: c.credentials, Wait: true})
 	check(c.t, err)
 	c.t.Cleanup(conn.Close)
+	c.conn = conn
 	c.node, err = wire.NewNode(conn, wire.Options{Label: "test"})
 	check(c.t, err)
 	c.t.Cleanup(c.node.Close)

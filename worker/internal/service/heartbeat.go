@@ -70,10 +70,14 @@ func (s *service) findObstacle(answered bool) {
 	if s.blockedBeats++; !answered || found == (message.Obstacle{}) {
 		s.obstacle, s.blockedBeats = message.Obstacle{}, 0
 	}
-	// At random, or two workers might for ever swap their servers.
-	if s.blockedBeats == obstacleBeats || s.blockedBeats > obstacleBeats && rand.IntN(obstacleBeats/2) == 0 {
-		s.Log.Warn("trying another server, as this one gets no answer", "from_worker", found.Peer, "from_jetstream", found.Blobs)
-		s.obstacle = found
+	if s.blockedBeats < obstacleBeats {
+		return
+	}
+	// Once the leader has been told it moves, and from then on at random, or two workers might for
+	// ever swap their servers.
+	told := s.blockedBeats - obstacleBeats
+	if s.obstacle = found; told == 1 || told > 1 && rand.IntN(obstacleBeats/2) == 0 {
+		s.Log.Warn("trying another server", "silent_worker", found.Peer, "silent_jetstream", found.Blobs)
 		s.ChangeServer()
 	}
 }
