@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent.parent
 CACHE = HERE / ".cache"
+WAKING_BYTES = 52  # a pixel
 
 Array = NDArray[Any]
 Shape = tuple[int, ...]
@@ -103,6 +104,14 @@ def timed(*command: object) -> Timed:
     return Timed(float(seconds), int(peak), output)
 
 
+def wake_memory(image: Path) -> None:
+    """Touches and frees the memory that a command will need.
+
+    Some virtual machines hand free pages back to their host, and then take seconds for each GiB of them.
+    """
+    np.ones(WAKING_BYTES * np.load(image, mmap_mode="r").size + (256 << 20), np.uint8)
+
+
 def go_benchmark(package: str, pattern: str, repeats: int, length: str = "1s") -> dict[str, dict[str, list[float]]]:
     """Returns the values of each benchmark by their unit, on one core."""
     flags = ["-run", "^$", "-bench", pattern, "-cpu", 1, "-count", repeats, "-benchtime", length]
@@ -162,6 +171,7 @@ class Workshop:
         report = self.scratch / "report.json"
         self.result.unlink(missing_ok=True)
         report.unlink(missing_ok=True)
+        wake_memory(image)
         run = timed(
             self.program,
             "restore",
@@ -182,6 +192,7 @@ class Workshop:
         """Returns the seconds of a peer's whole command and of one step. A quick run makes only a sample of steps."""
         made = min(steps, sample) if self.quick else steps
         self.result.unlink(missing_ok=True)
+        wake_memory(image)
         run = timed(sys.executable, HERE / "solvers.py", name, image, self.result, made, json.dumps(settings))
         step = float(run.output)
         return run.seconds + (steps - made) * step, step

@@ -41,6 +41,10 @@ func pick[T Float](condition bool, yes, no T) T {
 // slowly on just those processors that need the twin.
 func fma[T Float](a, b, c T) T { return a*b + c }
 
+// lookAhead starts to fetch what lies some rows beyond pixel i of a slice, past its end too. It
+// serves a slice that is part of an array in memory, which is being gone through in order.
+func lookAhead[T Float]([]T) {}
+
 // single tells float32 from float64. It is a constant to the generator, so it may guard an if.
 func single[T Float]() bool { return unsafe.Sizeof(T(0)) == 4 }
 

@@ -44,6 +44,8 @@ var rangedParameter = map[string]int{
 	"TvGap":             0,
 	"ProbeFunctions":    0,
 	"ProbeLanguage":     0,
+	"FetchRow":          0,
+	"StoreRow":          0,
 	"FillRow":           0,
 	"AffineRow":         0,
 	"AddScaledRow":      0,

@@ -7,6 +7,8 @@ package kernel
 //kernel:vector
 func gaussianSlope[T Float](slope, u, y []T) {
 	for i := range slope {
+		lookAhead(slope)
+		lookAhead(y)
 		slope[i] = pick(known(y[i]), u[i]-y[i], 0)
 	}
 }
@@ -14,6 +16,8 @@ func gaussianSlope[T Float](slope, u, y []T) {
 //kernel:vector
 func gaussianTry[T Float](u, v, y []T, length T) (value, remainder float64) {
 	for i := range u {
+		lookAhead(u)
+		lookAhead(y)
 		e := length * v[i]
 		r := u[i] - y[i] + e
 		value += float64(pick(known(y[i]), 0.5*r*r, 0))

@@ -11,6 +11,8 @@ func poissonFloor[T Float](y, faint T) (floor T, bright bool) {
 //kernel:vector
 func poissonSlope[T Float](slope, u, y []T, faint, wall T) (outside float64) {
 	for i := range slope {
+		lookAhead(slope)
+		lookAhead(y)
 		floor, bright := poissonFloor(y[i], faint)
 		level := max(u[i], floor)
 		slope[i] = pick(known(y[i]), fma(2*wall, min(u[i], 0), (level-y[i])/level), 0)
@@ -22,6 +24,8 @@ func poissonSlope[T Float](slope, u, y []T, faint, wall T) (outside float64) {
 //kernel:vector
 func poissonTry[T Float](u, v, y []T, length, faint, wall T) (value, remainder float64) {
 	for i := range u {
+		lookAhead(u)
+		lookAhead(y)
 		floor, bright := poissonFloor(y[i], faint)
 		e := length * v[i]
 		moved, level := u[i]+e, max(u[i], floor)
@@ -58,6 +62,10 @@ func poissonWeights[T Float](positive, curvature, u, y []T, faint, photon T) {
 //kernel:vector
 func poissonMetric[T Float](metric, x, positive, curvature, u, y []T, faint, photon, low, high T) {
 	for i := range metric {
+		lookAhead(metric)
+		lookAhead(x)
+		lookAhead(u)
+		lookAhead(y)
 		size, least := abs(x[i]), min(low, max(u[i]/2, pick(y[i] > faint, faint, photon/4)))
 		metric[i] = clip(size/max(fma(curvature[i], size, abs(positive[i])), 1e-6), least, high)
 	}

@@ -4,6 +4,26 @@ package kernel
 
 func clip[T Float](x, low, high T) T { return min(max(x, low), high) }
 
+// fetchRow copies from an array that is in memory and not yet in the cache.
+//
+//kernel:vector
+func fetchRow[T Float](dst, src []T) {
+	for i := range dst {
+		lookAhead(src)
+		dst[i] = src[i]
+	}
+}
+
+// storeRow copies to such an array.
+//
+//kernel:vector
+func storeRow[T Float](dst, src []T) {
+	for i := range dst {
+		lookAhead(dst)
+		dst[i] = src[i]
+	}
+}
+
 //kernel:vector
 func fillRow[T Float](dst []T, value T) {
 	for i := range dst {
@@ -14,6 +34,7 @@ func fillRow[T Float](dst []T, value T) {
 //kernel:vector
 func affineRow[T Float](dst, x []T, factor, shift T) {
 	for i := range dst {
+		lookAhead(dst)
 		dst[i] = fma(factor, x[i], shift)
 	}
 }

@@ -5,6 +5,8 @@ package kernel
 //kernel:vector
 func advance[T Float](x, d []T, length, low, high T) {
 	for i := range x {
+		lookAhead(x)
+		lookAhead(d)
 		x[i] = clip(flush(fma(length, d[i], x[i])), low, high)
 	}
 }
@@ -14,6 +16,9 @@ func advance[T Float](x, d []T, length, low, high T) {
 //kernel:vector
 func advanceAndRecord[T Float](x, step, d []T, length, carry, low, high T) {
 	for i := range x {
+		lookAhead(x)
+		lookAhead(step)
+		lookAhead(d)
 		moved := clip(flush(fma(length, d[i], x[i])), low, high)
 		step[i] = flush(fma(carry, step[i], moved-x[i]))
 		x[i] = moved
@@ -64,6 +69,7 @@ func shrink[T Float](x, z, s, pull, threshold []T, low, high T) {
 //kernel:vector
 func settle[T Float](d, point, x, gradient, metric []T, reach T) (slope, distance, length, size float64) {
 	for i := range d {
+		lookAhead(d)
 		move := flush(point[i] - x[i])
 		d[i] = move
 		slope += float64(gradient[i] * move)

@@ -190,9 +190,9 @@ func (s *sweep[T]) storeDuals(r int) {
 	index := 0
 	for i := range s.model.Norms {
 		for c := range s.model.Norms[i].Components {
-			copy(s.b.inTile(r, s.box(), s.out(s.extra.dual[index])), s.b.owned(r, s.q(i, c)))
+			s.set.StoreRow(s.b.inTile(r, s.box(), s.out(s.extra.dual[index])), s.b.owned(r, s.q(i, c)))
 			if s.more {
-				copy(s.b.inTile(r, s.box(), s.out(s.extra.momentum[index])), s.b.owned(r, s.p(i, c)))
+				s.set.StoreRow(s.b.inTile(r, s.box(), s.out(s.extra.momentum[index])), s.b.owned(r, s.p(i, c)))
 			}
 			index++
 		}

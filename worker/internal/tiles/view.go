@@ -16,6 +16,7 @@ type view[T kernel.Float] struct {
 	// active holds the parts that cross the rows of band, which spares most reads a search.
 	active []*viewPart[T]
 	band   partition.Box
+	fetch  func(dst, src []T)
 }
 
 type viewPart[T kernel.Float] struct {
@@ -27,7 +28,7 @@ type viewPart[T kernel.Float] struct {
 // view returns a field as it was when the stage began. It must be among the stage's shared fields.
 func (k *task[T]) view(f field) *view[T] {
 	v := &k.views[f]
-	v.parts, v.band = v.parts[:0], partition.Box{}
+	v.parts, v.band, v.fetch = v.parts[:0], partition.Box{}, k.set.FetchRow
 	for _, need := range k.needs {
 		part, source := viewPart[T]{box: need.box, layout: need.box}, k.tiles[need.tile]
 		switch {
@@ -67,6 +68,8 @@ func (v *view[T]) read(z, y, x0 int, dst []T) {
 		case from >= to:
 		case part.samples == nil:
 			clear(dst[from-x0 : to-x0])
+		case to-from > narrow:
+			v.fetch(dst[from-x0:to-x0], part.samples[part.layout.Index(z, y, from):])
 		default:
 			copy(dst[from-x0:to-x0], part.samples[part.layout.Index(z, y, from):])
 		}

@@ -14,6 +14,7 @@ const (
 	opLoad                // a vector from memory
 	opBroadcast           // one sample from memory that no store changes, in every lane
 	opStore
+	opPrefetch   // asks for the memory that lies prefetchBytes beyond a place
 	opSum        // adds args[1] to the total args[0]
 	opSumProduct // adds args[1]·args[2] to the total args[0]
 	opPeak       // raises the total args[0] to args[1]
@@ -45,6 +46,9 @@ const (
 	opInRow     // the lanes of the last vector that lie inside the row
 	opWiden     // half number imm of a float32 vector, as float64
 )
+
+// prefetchBytes is about two rows of a tile, and a page, at whose end the processor's own look-ahead stops.
+const prefetchBytes = 4096
 
 // A place is a sample in memory: an array, or a parameter, and an offset that the loop interprets.
 type place struct{ array, offset int }

@@ -99,6 +99,7 @@ func (v neon) emit(a *allocator, n *node) {
 		a.op(either(a.partial, moveOne(n.size), "FMOVQ"), a.address(n.place), to)
 	case opStore:
 		a.op(either(a.partial, moveOne(n.size), "FMOVQ"), floatRegister(in[0]), a.address(n.place))
+	case opPrefetch: // Its worth on Arm has not been measured.
 	case opInRow:
 		a.op("MOVD", "$-1", "R17")
 		a.op(moveOne(n.size), "R17", floatRegister(a.result(n)))

@@ -12,7 +12,7 @@ func paired(code []*node, lanes int) (both []*node) {
 				clone.args[i] = second[arg]
 			}
 		}
-		if n.op == opLoad || n.op == opStore {
+		if n.op == opLoad || n.op == opStore || n.op == opPrefetch {
 			clone.place.offset += lanes
 		}
 		second[n] = &clone

@@ -130,6 +130,8 @@ func (x x86) emit(a *allocator, n *node) {
 		a.op("VXORPS", r, r, r)
 	case opLoad, opStore, opInRow:
 		x.access(a, n)
+	case opPrefetch:
+		a.op("PREFETCHT0", a.address(place{n.place.array, n.place.offset + prefetchBytes/n.size}))
 	case opSum, opPeak:
 		x.accumulate(a, n)
 	case opSumProduct:
