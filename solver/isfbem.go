@@ -40,7 +40,7 @@ func (m *isfbem) step(s *session) error {
 	inertial := linear.Inertia > 0
 	if s.Iteration == 0 {
 		m.Alpha = m.firstAlpha(s)
-		reply, err := s.run(pass.Command{Linear: linear, Prox: &pass.Prox{Alpha: m.Alpha}})
+		reply, err := s.run(pass.Command{Linear: linear, Prox: &pass.Prox{Alpha: m.Alpha, Bare: true}})
 		if err != nil {
 			return err
 		}
@@ -49,7 +49,7 @@ func (m *isfbem) step(s *session) error {
 
 	// Steps 3 and 4: an inexact prox point, with α cut until the quadratic bound holds there.
 	for {
-		p, first, err := s.prox(linear, pass.Prox{Alpha: m.Alpha}, m.gapTest(s))
+		p, first, err := s.prox(linear, pass.Prox{Alpha: m.Alpha, Bare: true}, m.gapTest(s))
 		if err != nil {
 			return err
 		}

@@ -14,7 +14,7 @@ func (*richardsonLucy) needs() pass.Needs { return pass.Needs{Blur: true, Metric
 func (*richardsonLucy) step(s *session) error {
 	const noBound = 1e20
 	prox := pass.Prox{Alpha: 1}
-	reply, err := s.run(pass.Command{Linear: s.here(noBound), Prox: &prox, Try: &pass.Try{Lengths: []float64{1}}})
+	reply, err := s.run(pass.Command{Linear: s.here(noBound), Prox: &prox, Try: &pass.Try{Lengths: []float64{1}, Bare: true}})
 	s.accept(trials(reply, newProxPoint(reply, prox), 1)[0])
 	return err
 }

@@ -106,6 +106,8 @@ type Prox struct {
 	More        bool
 	// Free sets d = −αD⁻¹r + Inertia·s with no prox, so that Try can measure the curvature along it.
 	Free bool
+	// Bare is for a method that reads neither ProxChange nor the Change of the next Try.
+	Bare bool
 }
 
 // MaxLengths is the most step lengths that one Try can hold.
@@ -116,4 +118,6 @@ type Try struct {
 	Lengths []float64
 	// Gradient also returns GradientChange, for the first length.
 	Gradient bool
+	// Bare is for a method that does not read Remainder.
+	Bare bool
 }

@@ -51,17 +51,21 @@ func (w *Workspace[T]) transform(spectrum []T) {
 	w.y.forward(w.re, w.im, w.pitch)
 	for row := 0; row < w.halfRows; row += w.lanes {
 		re, im := w.groupOf(spectrum, row)
-		w.gather(re, im, row)
-		w.x.forward(re, im, w.lanes)
+		w.gather(w.groupRe, w.groupIm, row)
+		w.x.forward(w.groupRe, w.groupIm, w.lanes)
+		w.kernels.StoreRow(re, w.groupRe)
+		w.kernels.StoreRow(im, w.groupIm)
 	}
 }
 
-// restore undoes transform but for the scale, and spoils the spectrum.
+// restore undoes transform but for the scale.
 func (w *Workspace[T]) restore(spectrum []T) {
 	for row := 0; row < w.halfRows; row += w.lanes {
 		re, im := w.groupOf(spectrum, row)
-		w.x.inverse(re, im, w.lanes)
-		w.scatter(re, im, row)
+		w.kernels.FetchRow(w.groupRe, re)
+		w.kernels.FetchRow(w.groupIm, im)
+		w.x.inverse(w.groupRe, w.groupIm, w.lanes)
+		w.scatter(w.groupRe, w.groupIm, row)
 	}
 	w.y.inverse(w.re, w.im, w.pitch)
 }

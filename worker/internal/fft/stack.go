@@ -35,8 +35,8 @@ func (w *Workspace[T]) ConvolveStack(in []int, out []Route, correlate bool) {
 				w.kernels.AddRow(toRe, re[route.Z*width:])
 				w.kernels.AddRow(toIm, im[route.Z*width:])
 			} else {
-				copy(toRe, re[route.Z*width:])
-				copy(toIm, im[route.Z*width:])
+				w.kernels.StoreRow(toRe, re[route.Z*width:])
+				w.kernels.StoreRow(toIm, im[route.Z*width:])
 			}
 		}
 	}
@@ -48,8 +48,8 @@ func (w *Workspace[T]) transformChunk(in []int, start, width int) (re, im []T) {
 		toRe, toIm := re[z*width:][:width], im[z*width:][:width]
 		if z < len(in) && in[z] >= 0 {
 			slot := w.slot(in[z])
-			copy(toRe, slot[start:])
-			copy(toIm, slot[w.spectrum/2+start:])
+			w.kernels.FetchRow(toRe, slot[start:])
+			w.kernels.FetchRow(toIm, slot[w.spectrum/2+start:])
 		} else {
 			clear(toRe)
 			clear(toIm)

@@ -3,6 +3,515 @@
 #include "textflag.h"
 #include "funcdata.h"
 
+TEXT ·poissonValueNEONF32(SB), 0, $64-96
+	NO_LOCAL_POINTERS
+	MOVD uArg_len+8(FP), R1
+	CBZ R1, checked
+	MOVD uArg_len+8(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD vArg_len+32(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD yArg_len+56(FP), R0
+	CMP R1, R0
+	BLT short
+checked:
+	MOVD uArg_base+0(FP), R2
+	MOVD vArg_base+24(FP), R3
+	MOVD yArg_base+48(FP), R4
+	VMOVI $0, V15.B16
+	MOVD $c3f8000003f800000<>(SB), R17
+	FMOVQ (R17), F16
+	MOVD $c0da242600da24260<>(SB), R17
+	FMOVQ (R17), F17
+	MOVD $c33d6bf9533d6bf95<>(SB), R17
+	FMOVQ (R17), F19
+	MOVD $c004afb0d004afb0d<>(SB), R17
+	FMOVQ (R17), F21
+	MOVD $c4b0000004b000000<>(SB), R17
+	FMOVQ (R17), F22
+	MOVD $c4b00007f4b00007f<>(SB), R17
+	FMOVQ (R17), F23
+	MOVD $c007fffff007fffff<>(SB), R17
+	FMOVQ (R17), F24
+	MOVD $c3f3504f33f3504f3<>(SB), R17
+	FMOVQ (R17), F25
+	MOVD $c0080000000800000<>(SB), R17
+	FMOVQ (R17), F26
+	MOVD $c4000000040000000<>(SB), R17
+	FMOVQ (R17), F27
+	MOVD $c3e638e393e638e39<>(SB), R17
+	FMOVQ (R17), F28
+	MOVD $c3e9249253e924925<>(SB), R17
+	FMOVQ (R17), F29
+	MOVD $c3ecccccd3ecccccd<>(SB), R17
+	FMOVQ (R17), F30
+	MOVD $c3f2aaaab3f2aaaab<>(SB), R17
+	FMOVQ (R17), F31
+	FMOVS lengthArg+72(FP), F0
+	VDUP V0.S[0], V0.S4
+	VMOV V0.B16, V18.B16
+	FMOVS faintArg+76(FP), F0
+	VDUP V0.S[0], V0.S4
+	VMOV V0.B16, V20.B16
+	FMOVS wallArg+80(FP), F1
+	VDUP V1.S[0], V1.S4
+	FMOVQ F1, 32(RSP)
+	VMOVI $0, V1.B16
+	VMOV V1.B16, V14.B16
+	WORD $0x6e20fe00 // fdiv v0 v16 v0
+	FMOVQ F0, 16(RSP)
+	MOVD $0, R0
+	CMP $4, R1
+	BLT tail
+loop:
+	ADD R0<<2, R3, R17
+	FMOVQ 0(R17), F0
+	WORD $0x6e20de40 // fmul v0 v18 v0
+	ADD R0<<2, R2, R17
+	FMOVQ 0(R17), F1
+	WORD $0x4e20d421 // fadd v1 v1 v0
+	ADD R0<<2, R4, R17
+	FMOVQ 0(R17), F0
+	WORD $0x6e20de62 // fmul v2 v19 v0
+	WORD $0x6eb4e443 // fcmgt v3 v2 v20
+	WORD $0x6e741c43 // bsl v3 v2 v20
+	WORD $0x4ea3d422 // fsub v2 v1 v3
+	WORD $0x6ea2e5e4 // fcmgt v4 v15 v2
+	WORD $0x6e6f1c44 // bsl v4 v2 v15
+	WORD $0x6ea1e5e2 // fcmgt v2 v15 v1
+	WORD $0x6e6f1c22 // bsl v2 v1 v15
+	WORD $0x6ea3e425 // fcmgt v5 v1 v3
+	WORD $0x6e631c25 // bsl v5 v1 v3
+	WORD $0x6eb1e403 // fcmgt v3 v0 v17
+	WORD $0x6e711c03 // bsl v3 v0 v17
+	WORD $0x6e23fca5 // fdiv v5 v5 v3
+	WORD $0x6eb1e403 // fcmgt v3 v0 v17
+	WORD $0x4eb0d4a6 // fsub v6 v5 v16
+	WORD $0x4eb584a7 // add v7 v5 v21
+	VUSHR $23, V7.S4, V8.S4
+	WORD $0x4eb61d08 // orr v8 v8 v22
+	WORD $0x4eb7d508 // fsub v8 v8 v23
+	WORD $0x4e381ce7 // and v7 v7 v24
+	WORD $0x4eb984e7 // add v7 v7 v25
+	WORD $0x4eb0d4e7 // fsub v7 v7 v16
+	WORD $0x6ea5e749 // fcmgt v9 v26 v5
+	VMOV V7.B16, V10.B16
+	WORD $0x4e2fccaa // fmla v10 v5 v15
+	WORD $0x4e27d765 // fadd v5 v27 v7
+	WORD $0x6e25fce5 // fdiv v5 v7 v5
+	WORD $0x6e25dcab // fmul v11 v5 v5
+	VMOV V29.B16, V12.B16
+	WORD $0x4e2bcf8c // fmla v12 v28 v11
+	VMOV V30.B16, V13.B16
+	WORD $0x4e2bcd8d // fmla v13 v12 v11
+	VMOV V31.B16, V12.B16
+	WORD $0x4e2bcdac // fmla v12 v13 v11
+	WORD $0x4eaccd67 // fmls v7 v11 v12
+	WORD $0x6e27dca5 // fmul v5 v5 v7
+	WORD $0x4ea5d54a // fsub v10 v10 v5
+	MOVD $c3f3172183f317218<>(SB), R17
+	FMOVQ (R17), F5
+	WORD $0x4e25cd0a // fmla v10 v8 v5
+	MOVD $cff800000ff800000<>(SB), R17
+	FMOVQ (R17), F5
+	WORD $0x6e6a1ca9 // bsl v9 v5 v10
+	WORD $0x4ea9d4c6 // fsub v6 v6 v9
+	WORD $0x6e26dc06 // fmul v6 v0 v6
+	FMOVQ 16(RSP), F5
+	WORD $0x6e25dc05 // fmul v5 v0 v5
+	MOVD $c4b1896804b189680<>(SB), R17
+	FMOVQ (R17), F7
+	WORD $0x6ea5e4e8 // fcmgt v8 v7 v5
+	WORD $0x6e671ca8 // bsl v8 v5 v7
+	WORD $0x4ea8d608 // fsub v8 v16 v8
+	WORD $0x6e24dd08 // fmul v8 v8 v4
+	WORD $0x4e28d4c6 // fadd v6 v6 v8
+	WORD $0x6ea2e4c4 // fcmgt v4 v6 v2
+	WORD $0x6e621cc4 // bsl v4 v6 v2
+	WORD $0x6e611c83 // bsl v3 v4 v1
+	WORD $0x4e20e400 // fcmeq v0 v0 v0
+	FMOVQ 32(RSP), F1
+	WORD $0x6e22dc21 // fmul v1 v1 v2
+	WORD $0x4e22cc23 // fmla v3 v1 v2
+	WORD $0x6e6f1c60 // bsl v0 v3 v15
+	WORD $0x0e617801 // fcvtl v1 v0
+	WORD $0x4e617800 // fcvtl2 v0 v0
+	WORD $0x4e60d421 // fadd v1 v1 v0
+	WORD $0x4e61d5ce // fadd v14 v14 v1
+	ADD $4, R0
+	SUB $4, R1
+	CMP $4, R1
+	BGE loop
+tail:
+	CMP $1, R1
+	BLT done
+lane:
+	MOVD $-1, R17
+	FMOVS R17, F0
+	ADD R0<<2, R2, R17
+	FMOVS 0(R17), F1
+	ADD R0<<2, R3, R17
+	FMOVS 0(R17), F2
+	WORD $0x6e22de42 // fmul v2 v18 v2
+	WORD $0x4e22d421 // fadd v1 v1 v2
+	ADD R0<<2, R4, R17
+	FMOVS 0(R17), F2
+	WORD $0x6e22de63 // fmul v3 v19 v2
+	WORD $0x6eb4e464 // fcmgt v4 v3 v20
+	WORD $0x6e741c64 // bsl v4 v3 v20
+	WORD $0x4ea4d423 // fsub v3 v1 v4
+	WORD $0x6ea3e5e5 // fcmgt v5 v15 v3
+	WORD $0x6e6f1c65 // bsl v5 v3 v15
+	WORD $0x6ea1e5e3 // fcmgt v3 v15 v1
+	WORD $0x6e6f1c23 // bsl v3 v1 v15
+	WORD $0x6ea4e426 // fcmgt v6 v1 v4
+	WORD $0x6e641c26 // bsl v6 v1 v4
+	WORD $0x6eb1e444 // fcmgt v4 v2 v17
+	WORD $0x6e711c44 // bsl v4 v2 v17
+	WORD $0x6e24fcc6 // fdiv v6 v6 v4
+	WORD $0x6eb1e444 // fcmgt v4 v2 v17
+	WORD $0x4eb0d4c7 // fsub v7 v6 v16
+	WORD $0x4eb584c8 // add v8 v6 v21
+	VUSHR $23, V8.S4, V9.S4
+	WORD $0x4eb61d29 // orr v9 v9 v22
+	WORD $0x4eb7d529 // fsub v9 v9 v23
+	WORD $0x4e381d08 // and v8 v8 v24
+	WORD $0x4eb98508 // add v8 v8 v25
+	WORD $0x4eb0d508 // fsub v8 v8 v16
+	WORD $0x6ea6e74a // fcmgt v10 v26 v6
+	VMOV V8.B16, V11.B16
+	WORD $0x4e2fcccb // fmla v11 v6 v15
+	WORD $0x4e28d766 // fadd v6 v27 v8
+	WORD $0x6e26fd06 // fdiv v6 v8 v6
+	WORD $0x6e26dccc // fmul v12 v6 v6
+	VMOV V29.B16, V13.B16
+	WORD $0x4e2ccf8d // fmla v13 v28 v12
+	FMOVQ F0, 48(RSP)
+	VMOV V30.B16, V0.B16
+	WORD $0x4e2ccda0 // fmla v0 v13 v12
+	VMOV V31.B16, V13.B16
+	WORD $0x4e2ccc0d // fmla v13 v0 v12
+	WORD $0x4eadcd88 // fmls v8 v12 v13
+	WORD $0x6e28dcc6 // fmul v6 v6 v8
+	WORD $0x4ea6d56b // fsub v11 v11 v6
+	MOVD $c3f3172183f317218<>(SB), R17
+	FMOVQ (R17), F0
+	WORD $0x4e20cd2b // fmla v11 v9 v0
+	MOVD $cff800000ff800000<>(SB), R17
+	FMOVQ (R17), F0
+	WORD $0x6e6b1c0a // bsl v10 v0 v11
+	WORD $0x4eaad4e7 // fsub v7 v7 v10
+	WORD $0x6e27dc47 // fmul v7 v2 v7
+	FMOVQ 16(RSP), F0
+	WORD $0x6e20dc40 // fmul v0 v2 v0
+	MOVD $c4b1896804b189680<>(SB), R17
+	FMOVQ (R17), F6
+	WORD $0x6ea0e4c8 // fcmgt v8 v6 v0
+	WORD $0x6e661c08 // bsl v8 v0 v6
+	WORD $0x4ea8d608 // fsub v8 v16 v8
+	WORD $0x6e25dd08 // fmul v8 v8 v5
+	WORD $0x4e28d4e7 // fadd v7 v7 v8
+	WORD $0x6ea3e4e0 // fcmgt v0 v7 v3
+	WORD $0x6e631ce0 // bsl v0 v7 v3
+	WORD $0x6e611c04 // bsl v4 v0 v1
+	WORD $0x4e22e442 // fcmeq v2 v2 v2
+	FMOVQ 32(RSP), F0
+	WORD $0x6e23dc00 // fmul v0 v0 v3
+	WORD $0x4e23cc04 // fmla v4 v0 v3
+	WORD $0x6e6f1c82 // bsl v2 v4 v15
+	WORD $0x0e617840 // fcvtl v0 v2
+	WORD $0x4e617842 // fcvtl2 v2 v2
+	FMOVQ 48(RSP), F1
+	WORD $0x6e6f1e01 // bsl v1 v16 v15
+	WORD $0x0e617823 // fcvtl v3 v1
+	WORD $0x4e617821 // fcvtl2 v1 v1
+	VMOVI $0, V4.B16
+	WORD $0x6ee4e463 // fcmgt v3 v3 v4
+	WORD $0x6ee4e421 // fcmgt v1 v1 v4
+	WORD $0x6e641c03 // bsl v3 v0 v4
+	WORD $0x6e641c41 // bsl v1 v2 v4
+	WORD $0x4e61d463 // fadd v3 v3 v1
+	WORD $0x4e63d5ce // fadd v14 v14 v3
+	ADD $1, R0
+	SUB $1, R1
+	CMP $1, R1
+	BGE lane
+done:
+	WORD $0x7e70d9c0 // faddp v0 v14
+	FMOVD F0, valueArg+88(FP)
+	RET
+short:
+	CALL ·panicShortSlice(SB)
+	RET
+
+TEXT ·poissonValueNEONF64(SB), 0, $64-104
+	NO_LOCAL_POINTERS
+	MOVD uArg_len+8(FP), R1
+	CBZ R1, checked
+	MOVD uArg_len+8(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD vArg_len+32(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD yArg_len+56(FP), R0
+	CMP R1, R0
+	BLT short
+checked:
+	MOVD uArg_base+0(FP), R2
+	MOVD vArg_base+24(FP), R3
+	MOVD yArg_base+48(FP), R4
+	VMOVI $0, V15.B16
+	MOVD $c3ff0000000000000<>(SB), R17
+	FMOVQ (R17), F16
+	MOVD $c39b4484bfeebc2a0<>(SB), R17
+	FMOVQ (R17), F17
+	MOVD $c3e7ad7f29abcaf48<>(SB), R17
+	FMOVQ (R17), F19
+	MOVD $c00095f619980c433<>(SB), R17
+	FMOVQ (R17), F21
+	MOVD $c4330000000000000<>(SB), R17
+	FMOVQ (R17), F22
+	MOVD $c43300000000003ff<>(SB), R17
+	FMOVQ (R17), F23
+	MOVD $c000fffffffffffff<>(SB), R17
+	FMOVQ (R17), F24
+	MOVD $c3fe6a09e667f3bcd<>(SB), R17
+	FMOVQ (R17), F25
+	MOVD $c0010000000000000<>(SB), R17
+	FMOVQ (R17), F26
+	MOVD $c4000000000000000<>(SB), R17
+	FMOVQ (R17), F27
+	MOVD $c3fb8618618618618<>(SB), R17
+	FMOVQ (R17), F28
+	MOVD $c3fbaf286bca1af28<>(SB), R17
+	FMOVQ (R17), F29
+	MOVD $c3fbe1e1e1e1e1e1e<>(SB), R17
+	FMOVQ (R17), F30
+	MOVD $c3fc1111111111111<>(SB), R17
+	FMOVQ (R17), F31
+	FMOVD lengthArg+72(FP), F0
+	VDUP V0.D[0], V0.D2
+	VMOV V0.B16, V18.B16
+	FMOVD faintArg+80(FP), F0
+	VDUP V0.D[0], V0.D2
+	VMOV V0.B16, V20.B16
+	FMOVD wallArg+88(FP), F1
+	VDUP V1.D[0], V1.D2
+	FMOVQ F1, 32(RSP)
+	VMOVI $0, V1.B16
+	VMOV V1.B16, V14.B16
+	WORD $0x6e60fe00 // fdiv v0 v16 v0
+	FMOVQ F0, 16(RSP)
+	MOVD $0, R0
+	CMP $2, R1
+	BLT tail
+loop:
+	ADD R0<<3, R3, R17
+	FMOVQ 0(R17), F0
+	WORD $0x6e60de40 // fmul v0 v18 v0
+	ADD R0<<3, R2, R17
+	FMOVQ 0(R17), F1
+	WORD $0x4e60d421 // fadd v1 v1 v0
+	ADD R0<<3, R4, R17
+	FMOVQ 0(R17), F0
+	WORD $0x6e60de62 // fmul v2 v19 v0
+	WORD $0x6ef4e443 // fcmgt v3 v2 v20
+	WORD $0x6e741c43 // bsl v3 v2 v20
+	WORD $0x4ee3d422 // fsub v2 v1 v3
+	WORD $0x6ee2e5e4 // fcmgt v4 v15 v2
+	WORD $0x6e6f1c44 // bsl v4 v2 v15
+	WORD $0x6ee1e5e2 // fcmgt v2 v15 v1
+	WORD $0x6e6f1c22 // bsl v2 v1 v15
+	WORD $0x6ee3e425 // fcmgt v5 v1 v3
+	WORD $0x6e631c25 // bsl v5 v1 v3
+	WORD $0x6ef1e403 // fcmgt v3 v0 v17
+	WORD $0x6e711c03 // bsl v3 v0 v17
+	WORD $0x6e63fca5 // fdiv v5 v5 v3
+	WORD $0x6ef1e403 // fcmgt v3 v0 v17
+	WORD $0x4ef0d4a6 // fsub v6 v5 v16
+	WORD $0x4ef584a7 // add v7 v5 v21
+	VUSHR $52, V7.D2, V8.D2
+	WORD $0x4eb61d08 // orr v8 v8 v22
+	WORD $0x4ef7d508 // fsub v8 v8 v23
+	WORD $0x4e381ce7 // and v7 v7 v24
+	WORD $0x4ef984e7 // add v7 v7 v25
+	WORD $0x4ef0d4e7 // fsub v7 v7 v16
+	WORD $0x6ee5e749 // fcmgt v9 v26 v5
+	VMOV V7.B16, V10.B16
+	WORD $0x4e6fccaa // fmla v10 v5 v15
+	WORD $0x4e67d765 // fadd v5 v27 v7
+	WORD $0x6e65fce5 // fdiv v5 v7 v5
+	WORD $0x6e65dcab // fmul v11 v5 v5
+	VMOV V29.B16, V12.B16
+	WORD $0x4e7ccd6c // fmla v12 v11 v28
+	VMOV V30.B16, V13.B16
+	WORD $0x4e6bcd8d // fmla v13 v12 v11
+	VMOV V31.B16, V12.B16
+	WORD $0x4e6bcdac // fmla v12 v13 v11
+	MOVD $c3fc3b13b13b13b14<>(SB), R17
+	FMOVQ (R17), F13
+	WORD $0x4e6bcd8d // fmla v13 v12 v11
+	MOVD $c3fc745d1745d1746<>(SB), R17
+	FMOVQ (R17), F12
+	WORD $0x4e6bcdac // fmla v12 v13 v11
+	MOVD $c3fcc71c71c71c71c<>(SB), R17
+	FMOVQ (R17), F13
+	WORD $0x4e6bcd8d // fmla v13 v12 v11
+	MOVD $c3fd2492492492492<>(SB), R17
+	FMOVQ (R17), F12
+	WORD $0x4e6bcdac // fmla v12 v13 v11
+	MOVD $c3fd999999999999a<>(SB), R17
+	FMOVQ (R17), F13
+	WORD $0x4e6bcd8d // fmla v13 v12 v11
+	MOVD $c3fe5555555555555<>(SB), R17
+	FMOVQ (R17), F12
+	WORD $0x4e6bcdac // fmla v12 v13 v11
+	WORD $0x4eeccd67 // fmls v7 v11 v12
+	WORD $0x6e67dca5 // fmul v5 v5 v7
+	WORD $0x4ee5d54a // fsub v10 v10 v5
+	MOVD $c3fe62e42fefa39ef<>(SB), R17
+	FMOVQ (R17), F5
+	WORD $0x4e65cd0a // fmla v10 v8 v5
+	MOVD $cfff0000000000000<>(SB), R17
+	FMOVQ (R17), F5
+	WORD $0x6e6a1ca9 // bsl v9 v5 v10
+	WORD $0x4ee9d4c6 // fsub v6 v6 v9
+	WORD $0x6e66dc06 // fmul v6 v0 v6
+	FMOVQ 16(RSP), F5
+	WORD $0x6e65dc05 // fmul v5 v0 v5
+	MOVD $c416312d000000000<>(SB), R17
+	FMOVQ (R17), F7
+	WORD $0x6ee5e4e8 // fcmgt v8 v7 v5
+	WORD $0x6e671ca8 // bsl v8 v5 v7
+	WORD $0x4ee8d608 // fsub v8 v16 v8
+	WORD $0x6e64dd08 // fmul v8 v8 v4
+	WORD $0x4e68d4c6 // fadd v6 v6 v8
+	WORD $0x6ee2e4c4 // fcmgt v4 v6 v2
+	WORD $0x6e621cc4 // bsl v4 v6 v2
+	WORD $0x6e611c83 // bsl v3 v4 v1
+	WORD $0x4e60e400 // fcmeq v0 v0 v0
+	FMOVQ 32(RSP), F1
+	WORD $0x6e62dc21 // fmul v1 v1 v2
+	WORD $0x4e62cc23 // fmla v3 v1 v2
+	WORD $0x6e6f1c60 // bsl v0 v3 v15
+	WORD $0x4e60d5ce // fadd v14 v14 v0
+	ADD $2, R0
+	SUB $2, R1
+	CMP $2, R1
+	BGE loop
+tail:
+	CMP $1, R1
+	BLT done
+lane:
+	MOVD $-1, R17
+	FMOVD R17, F0
+	ADD R0<<3, R2, R17
+	FMOVD 0(R17), F1
+	ADD R0<<3, R3, R17
+	FMOVD 0(R17), F2
+	WORD $0x6e62de42 // fmul v2 v18 v2
+	WORD $0x4e62d421 // fadd v1 v1 v2
+	ADD R0<<3, R4, R17
+	FMOVD 0(R17), F2
+	WORD $0x6e62de63 // fmul v3 v19 v2
+	WORD $0x6ef4e464 // fcmgt v4 v3 v20
+	WORD $0x6e741c64 // bsl v4 v3 v20
+	WORD $0x4ee4d423 // fsub v3 v1 v4
+	WORD $0x6ee3e5e5 // fcmgt v5 v15 v3
+	WORD $0x6e6f1c65 // bsl v5 v3 v15
+	WORD $0x6ee1e5e3 // fcmgt v3 v15 v1
+	WORD $0x6e6f1c23 // bsl v3 v1 v15
+	WORD $0x6ee4e426 // fcmgt v6 v1 v4
+	WORD $0x6e641c26 // bsl v6 v1 v4
+	WORD $0x6ef1e444 // fcmgt v4 v2 v17
+	WORD $0x6e711c44 // bsl v4 v2 v17
+	WORD $0x6e64fcc6 // fdiv v6 v6 v4
+	WORD $0x6ef1e444 // fcmgt v4 v2 v17
+	WORD $0x4ef0d4c7 // fsub v7 v6 v16
+	WORD $0x4ef584c8 // add v8 v6 v21
+	VUSHR $52, V8.D2, V9.D2
+	WORD $0x4eb61d29 // orr v9 v9 v22
+	WORD $0x4ef7d529 // fsub v9 v9 v23
+	WORD $0x4e381d08 // and v8 v8 v24
+	WORD $0x4ef98508 // add v8 v8 v25
+	WORD $0x4ef0d508 // fsub v8 v8 v16
+	WORD $0x6ee6e74a // fcmgt v10 v26 v6
+	VMOV V8.B16, V11.B16
+	WORD $0x4e6fcccb // fmla v11 v6 v15
+	WORD $0x4e68d766 // fadd v6 v27 v8
+	WORD $0x6e66fd06 // fdiv v6 v8 v6
+	WORD $0x6e66dccc // fmul v12 v6 v6
+	VMOV V29.B16, V13.B16
+	WORD $0x4e7ccd8d // fmla v13 v12 v28
+	FMOVQ F0, 48(RSP)
+	VMOV V30.B16, V0.B16
+	WORD $0x4e6ccda0 // fmla v0 v13 v12
+	VMOV V31.B16, V13.B16
+	WORD $0x4e6ccc0d // fmla v13 v0 v12
+	MOVD $c3fc3b13b13b13b14<>(SB), R17
+	FMOVQ (R17), F0
+	WORD $0x4e6ccda0 // fmla v0 v13 v12
+	MOVD $c3fc745d1745d1746<>(SB), R17
+	FMOVQ (R17), F13
+	WORD $0x4e6ccc0d // fmla v13 v0 v12
+	MOVD $c3fcc71c71c71c71c<>(SB), R17
+	FMOVQ (R17), F0
+	WORD $0x4e6ccda0 // fmla v0 v13 v12
+	MOVD $c3fd2492492492492<>(SB), R17
+	FMOVQ (R17), F13
+	WORD $0x4e6ccc0d // fmla v13 v0 v12
+	MOVD $c3fd999999999999a<>(SB), R17
+	FMOVQ (R17), F0
+	WORD $0x4e6ccda0 // fmla v0 v13 v12
+	MOVD $c3fe5555555555555<>(SB), R17
+	FMOVQ (R17), F13
+	WORD $0x4e6ccc0d // fmla v13 v0 v12
+	WORD $0x4eedcd88 // fmls v8 v12 v13
+	WORD $0x6e68dcc6 // fmul v6 v6 v8
+	WORD $0x4ee6d56b // fsub v11 v11 v6
+	MOVD $c3fe62e42fefa39ef<>(SB), R17
+	FMOVQ (R17), F0
+	WORD $0x4e60cd2b // fmla v11 v9 v0
+	MOVD $cfff0000000000000<>(SB), R17
+	FMOVQ (R17), F0
+	WORD $0x6e6b1c0a // bsl v10 v0 v11
+	WORD $0x4eead4e7 // fsub v7 v7 v10
+	WORD $0x6e67dc47 // fmul v7 v2 v7
+	FMOVQ 16(RSP), F0
+	WORD $0x6e60dc40 // fmul v0 v2 v0
+	MOVD $c416312d000000000<>(SB), R17
+	FMOVQ (R17), F6
+	WORD $0x6ee0e4c8 // fcmgt v8 v6 v0
+	WORD $0x6e661c08 // bsl v8 v0 v6
+	WORD $0x4ee8d608 // fsub v8 v16 v8
+	WORD $0x6e65dd08 // fmul v8 v8 v5
+	WORD $0x4e68d4e7 // fadd v7 v7 v8
+	WORD $0x6ee3e4e0 // fcmgt v0 v7 v3
+	WORD $0x6e631ce0 // bsl v0 v7 v3
+	WORD $0x6e611c04 // bsl v4 v0 v1
+	WORD $0x4e62e442 // fcmeq v2 v2 v2
+	FMOVQ 32(RSP), F0
+	WORD $0x6e63dc00 // fmul v0 v0 v3
+	WORD $0x4e63cc04 // fmla v4 v0 v3
+	WORD $0x6e6f1c82 // bsl v2 v4 v15
+	FMOVQ 48(RSP), F0
+	WORD $0x6e6f1c40 // bsl v0 v2 v15
+	WORD $0x4e60d5ce // fadd v14 v14 v0
+	ADD $1, R0
+	SUB $1, R1
+	CMP $1, R1
+	BGE lane
+done:
+	WORD $0x7e70d9c0 // faddp v0 v14
+	FMOVD F0, valueArg+96(FP)
+	RET
+short:
+	CALL ·panicShortSlice(SB)
+	RET
+
 TEXT ·poissonSlopeNEONF32(SB), 0, $16-88
 	NO_LOCAL_POINTERS
 	MOVD slopeArg_len+8(FP), R1
@@ -244,7 +753,7 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·poissonTryNEONF32(SB), 0, $96-104
+TEXT ·poissonTryNEONF32(SB), 0, $112-104
 	NO_LOCAL_POINTERS
 	MOVD uArg_len+8(FP), R1
 	CBZ R1, checked
@@ -293,6 +802,8 @@ checked:
 	FMOVQ (R17), F1
 	WORD $0x6e20dc21 // fmul v1 v1 v0
 	FMOVQ F1, 48(RSP)
+	WORD $0x6e20ff20 // fdiv v0 v25 v0
+	FMOVQ F0, 80(RSP)
 	MOVD $0, R0
 	CMP $4, R1
 	BLT tail
@@ -323,15 +834,20 @@ loop:
 	WORD $0x6e781ca7 // bsl v7 v5 v24
 	WORD $0x6ea4e709 // fcmgt v9 v24 v4
 	WORD $0x6e781c89 // bsl v9 v4 v24
-	WORD $0x6e23fc2a // fdiv v10 v1 v3
-	WORD $0x6ea3e4ab // fcmgt v11 v5 v3
-	WORD $0x6e631cab // bsl v11 v5 v3
-	WORD $0x6ebbe42c // fcmgt v12 v1 v27
-	WORD $0x6e7b1c2c // bsl v12 v1 v27
-	WORD $0x6e2cfd6b // fdiv v11 v11 v12
-	WORD $0x6ebbe42c // fcmgt v12 v1 v27
-	WORD $0x4eb9d56d // fsub v13 v11 v25
-	WORD $0x4ebc856e // add v14 v11 v28
+	FMOVQ 80(RSP), F10
+	WORD $0x6e2adc2a // fmul v10 v1 v10
+	MOVD $c4b1896804b189680<>(SB), R17
+	FMOVQ (R17), F11
+	WORD $0x6eaae56c // fcmgt v12 v11 v10
+	WORD $0x6e6b1d4c // bsl v12 v10 v11
+	WORD $0x6ea3e4aa // fcmgt v10 v5 v3
+	WORD $0x6e631caa // bsl v10 v5 v3
+	WORD $0x6ebbe42b // fcmgt v11 v1 v27
+	WORD $0x6e7b1c2b // bsl v11 v1 v27
+	WORD $0x6e2bfd4a // fdiv v10 v10 v11
+	WORD $0x6ebbe42b // fcmgt v11 v1 v27
+	WORD $0x4eb9d54d // fsub v13 v10 v25
+	WORD $0x4ebc854e // add v14 v10 v28
 	VUSHR $23, V14.S4, V15.S4
 	WORD $0x4ebd1def // orr v15 v15 v29
 	WORD $0x4ebed5ef // fsub v15 v15 v30
@@ -342,12 +858,12 @@ loop:
 	WORD $0x4eb9d5ce // fsub v14 v14 v25
 	MOVD $c0080000000800000<>(SB), R17
 	FMOVQ (R17), F17
-	WORD $0x6eabe631 // fcmgt v17 v17 v11
+	WORD $0x6eaae631 // fcmgt v17 v17 v10
 	VMOV V14.B16, V18.B16
-	WORD $0x4e38cd72 // fmla v18 v11 v24
-	WORD $0x4e2ed74b // fadd v11 v26 v14
-	WORD $0x6e2bfdcb // fdiv v11 v14 v11
-	WORD $0x6e2bdd73 // fmul v19 v11 v11
+	WORD $0x4e38cd52 // fmla v18 v10 v24
+	WORD $0x4e2ed74a // fadd v10 v26 v14
+	WORD $0x6e2afdca // fdiv v10 v14 v10
+	WORD $0x6e2add53 // fmul v19 v10 v10
 	MOVD $c3e638e393e638e39<>(SB), R17
 	FMOVQ (R17), F20
 	MOVD $c3e9249253e924925<>(SB), R17
@@ -363,33 +879,33 @@ loop:
 	VMOV V16.B16, V20.B16
 	WORD $0x4e33ceb4 // fmla v20 v21 v19
 	WORD $0x4eb4ce6e // fmls v14 v19 v20
-	WORD $0x6e2edd6b // fmul v11 v11 v14
-	WORD $0x4eabd652 // fsub v18 v18 v11
+	WORD $0x6e2edd4a // fmul v10 v10 v14
+	WORD $0x4eaad652 // fsub v18 v18 v10
 	MOVD $c3f3172183f317218<>(SB), R17
-	FMOVQ (R17), F11
-	WORD $0x4e2bcdf2 // fmla v18 v15 v11
+	FMOVQ (R17), F10
+	WORD $0x4e2acdf2 // fmla v18 v15 v10
 	MOVD $cff800000ff800000<>(SB), R17
 	FMOVQ (R17), F14
 	WORD $0x6e721dd1 // bsl v17 v14 v18
 	WORD $0x4eb1d5ad // fsub v13 v13 v17
 	WORD $0x6e2ddc2d // fmul v13 v1 v13
-	WORD $0x4eaad72e // fsub v14 v25 v10
+	WORD $0x4eacd72e // fsub v14 v25 v12
 	WORD $0x6e28ddce // fmul v14 v14 v8
 	WORD $0x4e2ed5ad // fadd v13 v13 v14
 	WORD $0x6ea7e5ae // fcmgt v14 v13 v7
 	WORD $0x6e671dae // bsl v14 v13 v7
-	WORD $0x6e651dcc // bsl v12 v14 v5
+	WORD $0x6e651dcb // bsl v11 v14 v5
 	WORD $0x4e21e42d // fcmeq v13 v1 v1
 	FMOVQ 16(RSP), F14
 	WORD $0x6e27ddcf // fmul v15 v14 v7
-	WORD $0x4e27cdec // fmla v12 v15 v7
+	WORD $0x4e27cdeb // fmla v11 v15 v7
 	VMOV V24.B16, V15.B16
-	WORD $0x6ead1d8f // bit v15 v12 v13
-	WORD $0x0e6179ec // fcvtl v12 v15
+	WORD $0x6ead1d6f // bit v15 v11 v13
+	WORD $0x0e6179eb // fcvtl v11 v15
 	WORD $0x4e6179ef // fcvtl2 v15 v15
-	WORD $0x4e6fd58c // fadd v12 v12 v15
-	WORD $0x4e6cd6d6 // fadd v22 v22 v12
-	WORD $0x6e26ff2c // fdiv v12 v25 v6
+	WORD $0x4e6fd56b // fadd v11 v11 v15
+	WORD $0x4e6bd6d6 // fadd v22 v22 v11
+	WORD $0x6e26ff2b // fdiv v11 v25 v6
 	WORD $0x4ea3d48f // fsub v15 v4 v3
 	WORD $0x6eafe711 // fcmgt v17 v24 v15
 	WORD $0x6e781df1 // bsl v17 v15 v24
@@ -397,7 +913,7 @@ loop:
 	WORD $0x4ea6d466 // fsub v6 v3 v6
 	WORD $0x6ea6e44f // fcmgt v15 v2 v6
 	WORD $0x6e661c4f // bsl v15 v2 v6
-	WORD $0x6e2cddef // fmul v15 v15 v12
+	WORD $0x6e2bddef // fmul v15 v15 v11
 	MOVD $cbf7ffffebf7ffffe<>(SB), R17
 	FMOVQ (R17), F2
 	WORD $0x6ea2e5e6 // fcmgt v6 v15 v2
@@ -418,10 +934,10 @@ loop:
 	FMOVQ (R17), F2
 	WORD $0x6e26e442 // fcmge v2 v2 v6
 	WORD $0x4eb1d4c6 // fsub v6 v6 v17
-	WORD $0x4eabcde6 // fmls v6 v15 v11
-	WORD $0x4e31d74b // fadd v11 v26 v17
-	WORD $0x6e2bfe2b // fdiv v11 v17 v11
-	WORD $0x6e2bdd6f // fmul v15 v11 v11
+	WORD $0x4eaacde6 // fmls v6 v15 v10
+	WORD $0x4e31d74a // fadd v10 v26 v17
+	WORD $0x6e2afe2a // fdiv v10 v17 v10
+	WORD $0x6e2add4f // fmul v15 v10 v10
 	MOVD $c3e638e393e638e39<>(SB), R17
 	FMOVQ (R17), F18
 	MOVD $c3e9249253e924925<>(SB), R17
@@ -432,14 +948,14 @@ loop:
 	WORD $0x4e2fce72 // fmla v18 v19 v15
 	WORD $0x4e2fce50 // fmla v16 v18 v15
 	WORD $0x4eb0cdf1 // fmls v17 v15 v16
-	WORD $0x6e31dd6b // fmul v11 v11 v17
-	WORD $0x4e2bd4c6 // fadd v6 v6 v11
+	WORD $0x6e31dd4a // fmul v10 v10 v17
+	WORD $0x4e2ad4c6 // fadd v6 v6 v10
 	MOVD $c7f8000007f800000<>(SB), R17
-	FMOVQ (R17), F11
-	WORD $0x6e661d62 // bsl v2 v11 v6
+	FMOVQ (R17), F10
+	WORD $0x6e661d42 // bsl v2 v10 v6
 	WORD $0x6e22dc22 // fmul v2 v1 v2
-	WORD $0x6e2cdc21 // fmul v1 v1 v12
-	WORD $0x4eaad421 // fsub v1 v1 v10
+	WORD $0x6e2bdc21 // fmul v1 v1 v11
+	WORD $0x4eacd421 // fsub v1 v1 v12
 	WORD $0x6e28dc21 // fmul v1 v1 v8
 	WORD $0x4e21d442 // fadd v2 v2 v1
 	WORD $0x4ea9d4e7 // fsub v7 v7 v9
@@ -455,7 +971,7 @@ loop:
 	WORD $0x6ea3e483 // fcmgt v3 v4 v3
 	WORD $0x4e231c00 // and v0 v0 v3
 	WORD $0x6e781c4d // bsl v13 v2 v24
-	WORD $0x6e6d1d60 // bsl v0 v11 v13
+	WORD $0x6e6d1d40 // bsl v0 v10 v13
 	WORD $0x0e617801 // fcvtl v1 v0
 	WORD $0x4e617800 // fcvtl2 v0 v0
 	WORD $0x4e60d421 // fadd v1 v1 v0
@@ -496,15 +1012,20 @@ lane:
 	WORD $0x6e781cc8 // bsl v8 v6 v24
 	WORD $0x6ea3e70a // fcmgt v10 v24 v3
 	WORD $0x6e781c6a // bsl v10 v3 v24
-	WORD $0x6e24fc2b // fdiv v11 v1 v4
-	WORD $0x6ea4e4cc // fcmgt v12 v6 v4
-	WORD $0x6e641ccc // bsl v12 v6 v4
-	WORD $0x6ebbe42d // fcmgt v13 v1 v27
-	WORD $0x6e7b1c2d // bsl v13 v1 v27
-	WORD $0x6e2dfd8c // fdiv v12 v12 v13
-	WORD $0x6ebbe42d // fcmgt v13 v1 v27
-	WORD $0x4eb9d58e // fsub v14 v12 v25
-	WORD $0x4ebc858f // add v15 v12 v28
+	FMOVQ 80(RSP), F11
+	WORD $0x6e2bdc2b // fmul v11 v1 v11
+	MOVD $c4b1896804b189680<>(SB), R17
+	FMOVQ (R17), F12
+	WORD $0x6eabe58d // fcmgt v13 v12 v11
+	WORD $0x6e6c1d6d // bsl v13 v11 v12
+	WORD $0x6ea4e4cb // fcmgt v11 v6 v4
+	WORD $0x6e641ccb // bsl v11 v6 v4
+	WORD $0x6ebbe42c // fcmgt v12 v1 v27
+	WORD $0x6e7b1c2c // bsl v12 v1 v27
+	WORD $0x6e2cfd6b // fdiv v11 v11 v12
+	WORD $0x6ebbe42c // fcmgt v12 v1 v27
+	WORD $0x4eb9d56e // fsub v14 v11 v25
+	WORD $0x4ebc856f // add v15 v11 v28
 	VUSHR $23, V15.S4, V16.S4
 	WORD $0x4ebd1e10 // orr v16 v16 v29
 	WORD $0x4ebed610 // fsub v16 v16 v30
@@ -515,17 +1036,17 @@ lane:
 	WORD $0x4eb9d5ef // fsub v15 v15 v25
 	MOVD $c0080000000800000<>(SB), R17
 	FMOVQ (R17), F18
-	WORD $0x6eace652 // fcmgt v18 v18 v12
+	WORD $0x6eabe652 // fcmgt v18 v18 v11
 	VMOV V15.B16, V19.B16
-	WORD $0x4e38cd93 // fmla v19 v12 v24
-	WORD $0x4e2fd74c // fadd v12 v26 v15
-	WORD $0x6e2cfdec // fdiv v12 v15 v12
-	WORD $0x6e2cdd94 // fmul v20 v12 v12
+	WORD $0x4e38cd73 // fmla v19 v11 v24
+	WORD $0x4e2fd74b // fadd v11 v26 v15
+	WORD $0x6e2bfdeb // fdiv v11 v15 v11
+	WORD $0x6e2bdd74 // fmul v20 v11 v11
 	MOVD $c3e638e393e638e39<>(SB), R17
 	FMOVQ (R17), F21
 	MOVD $c3e9249253e924925<>(SB), R17
 	FMOVQ (R17), F17
-	FMOVQ F2, 80(RSP)
+	FMOVQ F2, 96(RSP)
 	VMOV V17.B16, V2.B16
 	WORD $0x4e34cea2 // fmla v2 v21 v20
 	MOVD $c3ecccccd3ecccccd<>(SB), R17
@@ -537,29 +1058,29 @@ lane:
 	VMOV V2.B16, V17.B16
 	WORD $0x4e34ceb1 // fmla v17 v21 v20
 	WORD $0x4eb1ce8f // fmls v15 v20 v17
-	WORD $0x6e2fdd8c // fmul v12 v12 v15
-	WORD $0x4eacd673 // fsub v19 v19 v12
+	WORD $0x6e2fdd6b // fmul v11 v11 v15
+	WORD $0x4eabd673 // fsub v19 v19 v11
 	MOVD $c3f3172183f317218<>(SB), R17
-	FMOVQ (R17), F12
-	WORD $0x4e2cce13 // fmla v19 v16 v12
+	FMOVQ (R17), F11
+	WORD $0x4e2bce13 // fmla v19 v16 v11
 	MOVD $cff800000ff800000<>(SB), R17
 	FMOVQ (R17), F15
 	WORD $0x6e731df2 // bsl v18 v15 v19
 	WORD $0x4eb2d5ce // fsub v14 v14 v18
 	WORD $0x6e2edc2e // fmul v14 v1 v14
-	WORD $0x4eabd72f // fsub v15 v25 v11
+	WORD $0x4eadd72f // fsub v15 v25 v13
 	WORD $0x6e29ddef // fmul v15 v15 v9
 	WORD $0x4e2fd5ce // fadd v14 v14 v15
 	WORD $0x6ea8e5cf // fcmgt v15 v14 v8
 	WORD $0x6e681dcf // bsl v15 v14 v8
-	WORD $0x6e661ded // bsl v13 v15 v6
+	WORD $0x6e661dec // bsl v12 v15 v6
 	WORD $0x4e21e42e // fcmeq v14 v1 v1
 	FMOVQ 16(RSP), F15
 	WORD $0x6e28ddf0 // fmul v16 v15 v8
-	WORD $0x4e28ce0d // fmla v13 v16 v8
+	WORD $0x4e28ce0c // fmla v12 v16 v8
 	VMOV V24.B16, V16.B16
-	WORD $0x6eae1db0 // bit v16 v13 v14
-	WORD $0x0e617a0d // fcvtl v13 v16
+	WORD $0x6eae1d90 // bit v16 v12 v14
+	WORD $0x0e617a0c // fcvtl v12 v16
 	WORD $0x4e617a10 // fcvtl2 v16 v16
 	WORD $0x6e781f20 // bsl v0 v25 v24
 	WORD $0x0e617811 // fcvtl v17 v0
@@ -568,12 +1089,12 @@ lane:
 	WORD $0x6ef2e631 // fcmgt v17 v17 v18
 	WORD $0x6ef2e400 // fcmgt v0 v0 v18
 	VMOV V18.B16, V19.B16
-	WORD $0x6eb11db3 // bit v19 v13 v17
-	VMOV V18.B16, V13.B16
-	WORD $0x6ea01e0d // bit v13 v16 v0
-	WORD $0x4e6dd673 // fadd v19 v19 v13
+	WORD $0x6eb11d93 // bit v19 v12 v17
+	VMOV V18.B16, V12.B16
+	WORD $0x6ea01e0c // bit v12 v16 v0
+	WORD $0x4e6cd673 // fadd v19 v19 v12
 	WORD $0x4e73d6d6 // fadd v22 v22 v19
-	WORD $0x6e27ff2d // fdiv v13 v25 v7
+	WORD $0x6e27ff2c // fdiv v12 v25 v7
 	WORD $0x4ea4d470 // fsub v16 v3 v4
 	WORD $0x6eb0e713 // fcmgt v19 v24 v16
 	WORD $0x6e781e13 // bsl v19 v16 v24
@@ -581,7 +1102,7 @@ lane:
 	WORD $0x4ea7d487 // fsub v7 v4 v7
 	WORD $0x6ea7e4b0 // fcmgt v16 v5 v7
 	WORD $0x6e671cb0 // bsl v16 v5 v7
-	WORD $0x6e2dde10 // fmul v16 v16 v13
+	WORD $0x6e2cde10 // fmul v16 v16 v12
 	MOVD $cbf7ffffebf7ffffe<>(SB), R17
 	FMOVQ (R17), F5
 	WORD $0x6ea5e607 // fcmgt v7 v16 v5
@@ -602,10 +1123,10 @@ lane:
 	FMOVQ (R17), F5
 	WORD $0x6e27e4a5 // fcmge v5 v5 v7
 	WORD $0x4eb3d4e7 // fsub v7 v7 v19
-	WORD $0x4eacce07 // fmls v7 v16 v12
-	WORD $0x4e33d74c // fadd v12 v26 v19
-	WORD $0x6e2cfe6c // fdiv v12 v19 v12
-	WORD $0x6e2cdd90 // fmul v16 v12 v12
+	WORD $0x4eabce07 // fmls v7 v16 v11
+	WORD $0x4e33d74b // fadd v11 v26 v19
+	WORD $0x6e2bfe6b // fdiv v11 v19 v11
+	WORD $0x6e2bdd70 // fmul v16 v11 v11
 	MOVD $c3e638e393e638e39<>(SB), R17
 	FMOVQ (R17), F20
 	MOVD $c3e9249253e924925<>(SB), R17
@@ -616,14 +1137,14 @@ lane:
 	WORD $0x4e30ceb4 // fmla v20 v21 v16
 	WORD $0x4e30ce82 // fmla v2 v20 v16
 	WORD $0x4ea2ce13 // fmls v19 v16 v2
-	WORD $0x6e33dd8c // fmul v12 v12 v19
-	WORD $0x4e2cd4e7 // fadd v7 v7 v12
+	WORD $0x6e33dd6b // fmul v11 v11 v19
+	WORD $0x4e2bd4e7 // fadd v7 v7 v11
 	MOVD $c7f8000007f800000<>(SB), R17
 	FMOVQ (R17), F2
 	WORD $0x6e671c45 // bsl v5 v2 v7
 	WORD $0x6e25dc25 // fmul v5 v1 v5
-	WORD $0x6e2ddc21 // fmul v1 v1 v13
-	WORD $0x4eabd421 // fsub v1 v1 v11
+	WORD $0x6e2cdc21 // fmul v1 v1 v12
+	WORD $0x4eadd421 // fsub v1 v1 v13
 	WORD $0x6e29dc21 // fmul v1 v1 v9
 	WORD $0x4e21d4a5 // fadd v5 v5 v1
 	WORD $0x4eaad508 // fsub v8 v8 v10
@@ -635,7 +1156,7 @@ lane:
 	WORD $0x4eaad508 // fsub v8 v8 v10
 	WORD $0x4e28cde5 // fmla v5 v15 v8
 	WORD $0x6ea6e486 // fcmgt v6 v4 v6
-	FMOVQ 80(RSP), F1
+	FMOVQ 96(RSP), F1
 	WORD $0x4e261c21 // and v1 v1 v6
 	WORD $0x6ea4e464 // fcmgt v4 v3 v4
 	WORD $0x4e241c21 // and v1 v1 v4
@@ -661,7 +1182,7 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·poissonTryNEONF64(SB), 0, $96-112
+TEXT ·poissonTryNEONF64(SB), 0, $112-112
 	NO_LOCAL_POINTERS
 	MOVD uArg_len+8(FP), R1
 	CBZ R1, checked
@@ -710,6 +1231,8 @@ checked:
 	FMOVQ (R17), F1
 	WORD $0x6e60dc21 // fmul v1 v1 v0
 	FMOVQ F1, 48(RSP)
+	WORD $0x6e60ff20 // fdiv v0 v25 v0
+	FMOVQ F0, 80(RSP)
 	MOVD $0, R0
 	CMP $2, R1
 	BLT tail
@@ -740,15 +1263,20 @@ loop:
 	WORD $0x6e781ca7 // bsl v7 v5 v24
 	WORD $0x6ee4e709 // fcmgt v9 v24 v4
 	WORD $0x6e781c89 // bsl v9 v4 v24
-	WORD $0x6e63fc2a // fdiv v10 v1 v3
-	WORD $0x6ee3e4ab // fcmgt v11 v5 v3
-	WORD $0x6e631cab // bsl v11 v5 v3
-	WORD $0x6efbe42c // fcmgt v12 v1 v27
-	WORD $0x6e7b1c2c // bsl v12 v1 v27
-	WORD $0x6e6cfd6b // fdiv v11 v11 v12
-	WORD $0x6efbe42c // fcmgt v12 v1 v27
-	WORD $0x4ef9d56d // fsub v13 v11 v25
-	WORD $0x4efc856e // add v14 v11 v28
+	FMOVQ 80(RSP), F10
+	WORD $0x6e6adc2a // fmul v10 v1 v10
+	MOVD $c416312d000000000<>(SB), R17
+	FMOVQ (R17), F11
+	WORD $0x6eeae56c // fcmgt v12 v11 v10
+	WORD $0x6e6b1d4c // bsl v12 v10 v11
+	WORD $0x6ee3e4aa // fcmgt v10 v5 v3
+	WORD $0x6e631caa // bsl v10 v5 v3
+	WORD $0x6efbe42b // fcmgt v11 v1 v27
+	WORD $0x6e7b1c2b // bsl v11 v1 v27
+	WORD $0x6e6bfd4a // fdiv v10 v10 v11
+	WORD $0x6efbe42b // fcmgt v11 v1 v27
+	WORD $0x4ef9d54d // fsub v13 v10 v25
+	WORD $0x4efc854e // add v14 v10 v28
 	VUSHR $52, V14.D2, V15.D2
 	WORD $0x4ebd1def // orr v15 v15 v29
 	WORD $0x4efed5ef // fsub v15 v15 v30
@@ -759,12 +1287,12 @@ loop:
 	WORD $0x4ef9d5ce // fsub v14 v14 v25
 	MOVD $c0010000000000000<>(SB), R17
 	FMOVQ (R17), F17
-	WORD $0x6eebe631 // fcmgt v17 v17 v11
+	WORD $0x6eeae631 // fcmgt v17 v17 v10
 	VMOV V14.B16, V18.B16
-	WORD $0x4e78cd72 // fmla v18 v11 v24
-	WORD $0x4e6ed74b // fadd v11 v26 v14
-	WORD $0x6e6bfdcb // fdiv v11 v14 v11
-	WORD $0x6e6bdd73 // fmul v19 v11 v11
+	WORD $0x4e78cd52 // fmla v18 v10 v24
+	WORD $0x4e6ed74a // fadd v10 v26 v14
+	WORD $0x6e6afdca // fdiv v10 v14 v10
+	WORD $0x6e6add53 // fmul v19 v10 v10
 	MOVD $c3fb8618618618618<>(SB), R17
 	FMOVQ (R17), F20
 	MOVD $c3fbaf286bca1af28<>(SB), R17
@@ -804,30 +1332,30 @@ loop:
 	VMOV V16.B16, V20.B16
 	WORD $0x4e73ceb4 // fmla v20 v21 v19
 	WORD $0x4ef4ce6e // fmls v14 v19 v20
-	WORD $0x6e6edd6b // fmul v11 v11 v14
-	WORD $0x4eebd652 // fsub v18 v18 v11
+	WORD $0x6e6edd4a // fmul v10 v10 v14
+	WORD $0x4eead652 // fsub v18 v18 v10
 	MOVD $c3fe62e42fefa39ef<>(SB), R17
-	FMOVQ (R17), F11
-	WORD $0x4e6bcdf2 // fmla v18 v15 v11
+	FMOVQ (R17), F10
+	WORD $0x4e6acdf2 // fmla v18 v15 v10
 	MOVD $cfff0000000000000<>(SB), R17
 	FMOVQ (R17), F14
 	WORD $0x6e721dd1 // bsl v17 v14 v18
 	WORD $0x4ef1d5ad // fsub v13 v13 v17
 	WORD $0x6e6ddc2d // fmul v13 v1 v13
-	WORD $0x4eead72e // fsub v14 v25 v10
+	WORD $0x4eecd72e // fsub v14 v25 v12
 	WORD $0x6e68ddce // fmul v14 v14 v8
 	WORD $0x4e6ed5ad // fadd v13 v13 v14
 	WORD $0x6ee7e5ae // fcmgt v14 v13 v7
 	WORD $0x6e671dae // bsl v14 v13 v7
-	WORD $0x6e651dcc // bsl v12 v14 v5
+	WORD $0x6e651dcb // bsl v11 v14 v5
 	WORD $0x4e61e42d // fcmeq v13 v1 v1
 	FMOVQ 16(RSP), F14
 	WORD $0x6e67ddcf // fmul v15 v14 v7
-	WORD $0x4e67cdec // fmla v12 v15 v7
+	WORD $0x4e67cdeb // fmla v11 v15 v7
 	VMOV V24.B16, V15.B16
-	WORD $0x6ead1d8f // bit v15 v12 v13
+	WORD $0x6ead1d6f // bit v15 v11 v13
 	WORD $0x4e6fd6d6 // fadd v22 v22 v15
-	WORD $0x6e66ff2c // fdiv v12 v25 v6
+	WORD $0x6e66ff2b // fdiv v11 v25 v6
 	WORD $0x4ee3d48f // fsub v15 v4 v3
 	WORD $0x6eefe711 // fcmgt v17 v24 v15
 	WORD $0x6e781df1 // bsl v17 v15 v24
@@ -835,7 +1363,7 @@ loop:
 	WORD $0x4ee6d466 // fsub v6 v3 v6
 	WORD $0x6ee6e44f // fcmgt v15 v2 v6
 	WORD $0x6e661c4f // bsl v15 v2 v6
-	WORD $0x6e6cddef // fmul v15 v15 v12
+	WORD $0x6e6bddef // fmul v15 v15 v11
 	MOVD $cbfefffffca501acb<>(SB), R17
 	FMOVQ (R17), F2
 	WORD $0x6ee2e5e6 // fcmgt v6 v15 v2
@@ -856,10 +1384,10 @@ loop:
 	FMOVQ (R17), F2
 	WORD $0x6e66e442 // fcmge v2 v2 v6
 	WORD $0x4ef1d4c6 // fsub v6 v6 v17
-	WORD $0x4eebcde6 // fmls v6 v15 v11
-	WORD $0x4e71d74b // fadd v11 v26 v17
-	WORD $0x6e6bfe2b // fdiv v11 v17 v11
-	WORD $0x6e6bdd6f // fmul v15 v11 v11
+	WORD $0x4eeacde6 // fmls v6 v15 v10
+	WORD $0x4e71d74a // fadd v10 v26 v17
+	WORD $0x6e6afe2a // fdiv v10 v17 v10
+	WORD $0x6e6add4f // fmul v15 v10 v10
 	MOVD $c3fb8618618618618<>(SB), R17
 	FMOVQ (R17), F18
 	MOVD $c3fbaf286bca1af28<>(SB), R17
@@ -888,14 +1416,14 @@ loop:
 	WORD $0x4e6fce72 // fmla v18 v19 v15
 	WORD $0x4e6fce50 // fmla v16 v18 v15
 	WORD $0x4ef0cdf1 // fmls v17 v15 v16
-	WORD $0x6e71dd6b // fmul v11 v11 v17
-	WORD $0x4e6bd4c6 // fadd v6 v6 v11
+	WORD $0x6e71dd4a // fmul v10 v10 v17
+	WORD $0x4e6ad4c6 // fadd v6 v6 v10
 	MOVD $c7ff0000000000000<>(SB), R17
-	FMOVQ (R17), F11
-	WORD $0x6e661d62 // bsl v2 v11 v6
+	FMOVQ (R17), F10
+	WORD $0x6e661d42 // bsl v2 v10 v6
 	WORD $0x6e62dc22 // fmul v2 v1 v2
-	WORD $0x6e6cdc21 // fmul v1 v1 v12
-	WORD $0x4eead421 // fsub v1 v1 v10
+	WORD $0x6e6bdc21 // fmul v1 v1 v11
+	WORD $0x4eecd421 // fsub v1 v1 v12
 	WORD $0x6e68dc21 // fmul v1 v1 v8
 	WORD $0x4e61d442 // fadd v2 v2 v1
 	WORD $0x4ee9d4e7 // fsub v7 v7 v9
@@ -911,7 +1439,7 @@ loop:
 	WORD $0x6ee3e483 // fcmgt v3 v4 v3
 	WORD $0x4e231c00 // and v0 v0 v3
 	WORD $0x6e781c4d // bsl v13 v2 v24
-	WORD $0x6e6d1d60 // bsl v0 v11 v13
+	WORD $0x6e6d1d40 // bsl v0 v10 v13
 	WORD $0x4e60d6f7 // fadd v23 v23 v0
 	ADD $2, R0
 	SUB $2, R1
@@ -949,15 +1477,20 @@ lane:
 	WORD $0x6e781cc8 // bsl v8 v6 v24
 	WORD $0x6ee3e70a // fcmgt v10 v24 v3
 	WORD $0x6e781c6a // bsl v10 v3 v24
-	WORD $0x6e64fc2b // fdiv v11 v1 v4
-	WORD $0x6ee4e4cc // fcmgt v12 v6 v4
-	WORD $0x6e641ccc // bsl v12 v6 v4
-	WORD $0x6efbe42d // fcmgt v13 v1 v27
-	WORD $0x6e7b1c2d // bsl v13 v1 v27
-	WORD $0x6e6dfd8c // fdiv v12 v12 v13
-	WORD $0x6efbe42d // fcmgt v13 v1 v27
-	WORD $0x4ef9d58e // fsub v14 v12 v25
-	WORD $0x4efc858f // add v15 v12 v28
+	FMOVQ 80(RSP), F11
+	WORD $0x6e6bdc2b // fmul v11 v1 v11
+	MOVD $c416312d000000000<>(SB), R17
+	FMOVQ (R17), F12
+	WORD $0x6eebe58d // fcmgt v13 v12 v11
+	WORD $0x6e6c1d6d // bsl v13 v11 v12
+	WORD $0x6ee4e4cb // fcmgt v11 v6 v4
+	WORD $0x6e641ccb // bsl v11 v6 v4
+	WORD $0x6efbe42c // fcmgt v12 v1 v27
+	WORD $0x6e7b1c2c // bsl v12 v1 v27
+	WORD $0x6e6cfd6b // fdiv v11 v11 v12
+	WORD $0x6efbe42c // fcmgt v12 v1 v27
+	WORD $0x4ef9d56e // fsub v14 v11 v25
+	WORD $0x4efc856f // add v15 v11 v28
 	VUSHR $52, V15.D2, V16.D2
 	WORD $0x4ebd1e10 // orr v16 v16 v29
 	WORD $0x4efed610 // fsub v16 v16 v30
@@ -968,17 +1501,17 @@ lane:
 	WORD $0x4ef9d5ef // fsub v15 v15 v25
 	MOVD $c0010000000000000<>(SB), R17
 	FMOVQ (R17), F18
-	WORD $0x6eece652 // fcmgt v18 v18 v12
+	WORD $0x6eebe652 // fcmgt v18 v18 v11
 	VMOV V15.B16, V19.B16
-	WORD $0x4e78cd93 // fmla v19 v12 v24
-	WORD $0x4e6fd74c // fadd v12 v26 v15
-	WORD $0x6e6cfdec // fdiv v12 v15 v12
-	WORD $0x6e6cdd94 // fmul v20 v12 v12
+	WORD $0x4e78cd73 // fmla v19 v11 v24
+	WORD $0x4e6fd74b // fadd v11 v26 v15
+	WORD $0x6e6bfdeb // fdiv v11 v15 v11
+	WORD $0x6e6bdd74 // fmul v20 v11 v11
 	MOVD $c3fb8618618618618<>(SB), R17
 	FMOVQ (R17), F21
 	MOVD $c3fbaf286bca1af28<>(SB), R17
 	FMOVQ (R17), F17
-	FMOVQ F2, 80(RSP)
+	FMOVQ F2, 96(RSP)
 	VMOV V17.B16, V2.B16
 	WORD $0x4e75ce82 // fmla v2 v20 v21
 	MOVD $c3fbe1e1e1e1e1e1e<>(SB), R17
@@ -1014,32 +1547,32 @@ lane:
 	VMOV V2.B16, V17.B16
 	WORD $0x4e74ceb1 // fmla v17 v21 v20
 	WORD $0x4ef1ce8f // fmls v15 v20 v17
-	WORD $0x6e6fdd8c // fmul v12 v12 v15
-	WORD $0x4eecd673 // fsub v19 v19 v12
+	WORD $0x6e6fdd6b // fmul v11 v11 v15
+	WORD $0x4eebd673 // fsub v19 v19 v11
 	MOVD $c3fe62e42fefa39ef<>(SB), R17
-	FMOVQ (R17), F12
-	WORD $0x4e6cce13 // fmla v19 v16 v12
+	FMOVQ (R17), F11
+	WORD $0x4e6bce13 // fmla v19 v16 v11
 	MOVD $cfff0000000000000<>(SB), R17
 	FMOVQ (R17), F15
 	WORD $0x6e731df2 // bsl v18 v15 v19
 	WORD $0x4ef2d5ce // fsub v14 v14 v18
 	WORD $0x6e6edc2e // fmul v14 v1 v14
-	WORD $0x4eebd72f // fsub v15 v25 v11
+	WORD $0x4eedd72f // fsub v15 v25 v13
 	WORD $0x6e69ddef // fmul v15 v15 v9
 	WORD $0x4e6fd5ce // fadd v14 v14 v15
 	WORD $0x6ee8e5cf // fcmgt v15 v14 v8
 	WORD $0x6e681dcf // bsl v15 v14 v8
-	WORD $0x6e661ded // bsl v13 v15 v6
+	WORD $0x6e661dec // bsl v12 v15 v6
 	WORD $0x4e61e42e // fcmeq v14 v1 v1
 	FMOVQ 16(RSP), F15
 	WORD $0x6e68ddf0 // fmul v16 v15 v8
-	WORD $0x4e68ce0d // fmla v13 v16 v8
+	WORD $0x4e68ce0c // fmla v12 v16 v8
 	VMOV V24.B16, V16.B16
-	WORD $0x6eae1db0 // bit v16 v13 v14
-	VMOV V24.B16, V13.B16
-	WORD $0x6ea01e0d // bit v13 v16 v0
-	WORD $0x4e6dd6d6 // fadd v22 v22 v13
-	WORD $0x6e67ff2d // fdiv v13 v25 v7
+	WORD $0x6eae1d90 // bit v16 v12 v14
+	VMOV V24.B16, V12.B16
+	WORD $0x6ea01e0c // bit v12 v16 v0
+	WORD $0x4e6cd6d6 // fadd v22 v22 v12
+	WORD $0x6e67ff2c // fdiv v12 v25 v7
 	WORD $0x4ee4d470 // fsub v16 v3 v4
 	WORD $0x6ef0e711 // fcmgt v17 v24 v16
 	WORD $0x6e781e11 // bsl v17 v16 v24
@@ -1047,7 +1580,7 @@ lane:
 	WORD $0x4ee7d487 // fsub v7 v4 v7
 	WORD $0x6ee7e4b0 // fcmgt v16 v5 v7
 	WORD $0x6e671cb0 // bsl v16 v5 v7
-	WORD $0x6e6dde10 // fmul v16 v16 v13
+	WORD $0x6e6cde10 // fmul v16 v16 v12
 	MOVD $cbfefffffca501acb<>(SB), R17
 	FMOVQ (R17), F5
 	WORD $0x6ee5e607 // fcmgt v7 v16 v5
@@ -1068,10 +1601,10 @@ lane:
 	FMOVQ (R17), F5
 	WORD $0x6e67e4a5 // fcmge v5 v5 v7
 	WORD $0x4ef1d4e7 // fsub v7 v7 v17
-	WORD $0x4eecce07 // fmls v7 v16 v12
-	WORD $0x4e71d74c // fadd v12 v26 v17
-	WORD $0x6e6cfe2c // fdiv v12 v17 v12
-	WORD $0x6e6cdd90 // fmul v16 v12 v12
+	WORD $0x4eebce07 // fmls v7 v16 v11
+	WORD $0x4e71d74b // fadd v11 v26 v17
+	WORD $0x6e6bfe2b // fdiv v11 v17 v11
+	WORD $0x6e6bdd70 // fmul v16 v11 v11
 	MOVD $c3fb8618618618618<>(SB), R17
 	FMOVQ (R17), F18
 	MOVD $c3fbaf286bca1af28<>(SB), R17
@@ -1100,14 +1633,14 @@ lane:
 	WORD $0x4e70ce72 // fmla v18 v19 v16
 	WORD $0x4e70ce42 // fmla v2 v18 v16
 	WORD $0x4ee2ce11 // fmls v17 v16 v2
-	WORD $0x6e71dd8c // fmul v12 v12 v17
-	WORD $0x4e6cd4e7 // fadd v7 v7 v12
+	WORD $0x6e71dd6b // fmul v11 v11 v17
+	WORD $0x4e6bd4e7 // fadd v7 v7 v11
 	MOVD $c7ff0000000000000<>(SB), R17
 	FMOVQ (R17), F2
 	WORD $0x6e671c45 // bsl v5 v2 v7
 	WORD $0x6e65dc25 // fmul v5 v1 v5
-	WORD $0x6e6ddc21 // fmul v1 v1 v13
-	WORD $0x4eebd421 // fsub v1 v1 v11
+	WORD $0x6e6cdc21 // fmul v1 v1 v12
+	WORD $0x4eedd421 // fsub v1 v1 v13
 	WORD $0x6e69dc21 // fmul v1 v1 v9
 	WORD $0x4e61d4a5 // fadd v5 v5 v1
 	WORD $0x4eead508 // fsub v8 v8 v10
@@ -1119,7 +1652,7 @@ lane:
 	WORD $0x4eead508 // fsub v8 v8 v10
 	WORD $0x4e68cde5 // fmla v5 v15 v8
 	WORD $0x6ee6e486 // fcmgt v6 v4 v6
-	FMOVQ 80(RSP), F1
+	FMOVQ 96(RSP), F1
 	WORD $0x4e261c21 // and v1 v1 v6
 	WORD $0x6ee4e464 // fcmgt v4 v3 v4
 	WORD $0x4e241c21 // and v1 v1 v4
@@ -1841,6 +2374,12 @@ DATA c4030000000000000<>+16(SB)/8, $0x4030000000000000
 DATA c4030000000000000<>+24(SB)/8, $0x4030000000000000
 GLOBL c4030000000000000<>(SB), RODATA|NOPTR, $32
 
+DATA c416312d000000000<>+0(SB)/8, $0x416312d000000000
+DATA c416312d000000000<>+8(SB)/8, $0x416312d000000000
+DATA c416312d000000000<>+16(SB)/8, $0x416312d000000000
+DATA c416312d000000000<>+24(SB)/8, $0x416312d000000000
+GLOBL c416312d000000000<>(SB), RODATA|NOPTR, $32
+
 DATA c4180000041800000<>+0(SB)/8, $0x4180000041800000
 DATA c4180000041800000<>+8(SB)/8, $0x4180000041800000
 DATA c4180000041800000<>+16(SB)/8, $0x4180000041800000
@@ -1870,6 +2409,12 @@ DATA c4b00007f4b00007f<>+8(SB)/8, $0x4b00007f4b00007f
 DATA c4b00007f4b00007f<>+16(SB)/8, $0x4b00007f4b00007f
 DATA c4b00007f4b00007f<>+24(SB)/8, $0x4b00007f4b00007f
 GLOBL c4b00007f4b00007f<>(SB), RODATA|NOPTR, $32
+
+DATA c4b1896804b189680<>+0(SB)/8, $0x4b1896804b189680
+DATA c4b1896804b189680<>+8(SB)/8, $0x4b1896804b189680
+DATA c4b1896804b189680<>+16(SB)/8, $0x4b1896804b189680
+DATA c4b1896804b189680<>+24(SB)/8, $0x4b1896804b189680
+GLOBL c4b1896804b189680<>(SB), RODATA|NOPTR, $32
 
 DATA c7f8000007f800000<>+0(SB)/8, $0x7f8000007f800000
 DATA c7f8000007f800000<>+8(SB)/8, $0x7f8000007f800000

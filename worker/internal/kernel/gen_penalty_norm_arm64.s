@@ -811,6 +811,519 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
+TEXT ·priceComponentNEONF32(SB), 0, $16-160
+	NO_LOCAL_POINTERS
+	MOVD norm2Arg_len+8(FP), R1
+	CBZ R1, checked
+	MOVD norm2Arg_len+8(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD qArg_len+32(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD aArg_len+56(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD bArg_len+80(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD cArg_len+104(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD dArg_len+128(FP), R0
+	CMP R1, R0
+	BLT short
+checked:
+	MOVD norm2Arg_base+0(FP), R2
+	MOVD qArg_base+24(FP), R3
+	MOVD aArg_base+48(FP), R4
+	MOVD bArg_base+72(FP), R5
+	MOVD cArg_base+96(FP), R6
+	MOVD dArg_base+120(FP), R7
+	FMOVS scaleArg+144(FP), F0
+	VDUP V0.S[0], V0.S4
+	VMOV V0.B16, V6.B16
+	VMOVI $0, V0.B16
+	VMOV V0.B16, V5.B16
+	MOVD $0, R0
+	CMP $4, R1
+	BLT tail
+loop:
+	ADD R0<<2, R4, R17
+	FMOVQ 0(R17), F0
+	ADD R0<<2, R5, R17
+	FMOVQ 0(R17), F1
+	WORD $0x4ea1d400 // fsub v0 v0 v1
+	ADD R0<<2, R6, R17
+	FMOVQ 0(R17), F1
+	ADD R0<<2, R7, R17
+	FMOVQ 0(R17), F2
+	WORD $0x4ea2d421 // fsub v1 v1 v2
+	WORD $0x4e21d400 // fadd v0 v0 v1
+	WORD $0x6e20dcc0 // fmul v0 v6 v0
+	ADD R0<<2, R2, R17
+	FMOVQ 0(R17), F1
+	WORD $0x4e20cc01 // fmla v1 v0 v0
+	ADD R0<<2, R2, R17
+	FMOVQ F1, 0(R17)
+	WORD $0x0e617801 // fcvtl v1 v0
+	WORD $0x4e617800 // fcvtl2 v0 v0
+	ADD R0<<2, R3, R17
+	FMOVQ 0(R17), F2
+	WORD $0x0e617843 // fcvtl v3 v2
+	WORD $0x4e617842 // fcvtl2 v2 v2
+	WORD $0x6e63dc21 // fmul v1 v1 v3
+	WORD $0x6e62dc00 // fmul v0 v0 v2
+	WORD $0x4e60d421 // fadd v1 v1 v0
+	WORD $0x4e61d4a5 // fadd v5 v5 v1
+	ADD $4, R0
+	SUB $4, R1
+	CMP $4, R1
+	BGE loop
+tail:
+	CMP $1, R1
+	BLT done
+lane:
+	MOVD $-1, R17
+	FMOVS R17, F0
+	ADD R0<<2, R4, R17
+	FMOVS 0(R17), F1
+	ADD R0<<2, R5, R17
+	FMOVS 0(R17), F2
+	ADD R0<<2, R6, R17
+	FMOVS 0(R17), F3
+	ADD R0<<2, R7, R17
+	FMOVS 0(R17), F4
+	WORD $0x4ea2d421 // fsub v1 v1 v2
+	WORD $0x4ea4d463 // fsub v3 v3 v4
+	WORD $0x4e23d421 // fadd v1 v1 v3
+	WORD $0x6e21dcc1 // fmul v1 v6 v1
+	ADD R0<<2, R2, R17
+	FMOVS 0(R17), F2
+	WORD $0x4e21cc22 // fmla v2 v1 v1
+	ADD R0<<2, R2, R17
+	FMOVS F2, 0(R17)
+	WORD $0x0e617822 // fcvtl v2 v1
+	WORD $0x4e617821 // fcvtl2 v1 v1
+	ADD R0<<2, R3, R17
+	FMOVS 0(R17), F3
+	WORD $0x0e617864 // fcvtl v4 v3
+	WORD $0x4e617863 // fcvtl2 v3 v3
+	WORD $0x6e64dc42 // fmul v2 v2 v4
+	WORD $0x6e63dc21 // fmul v1 v1 v3
+	MOVD $c3f8000003f800000<>(SB), R17
+	FMOVQ (R17), F3
+	VMOVI $0, V4.B16
+	WORD $0x6e641c60 // bsl v0 v3 v4
+	WORD $0x0e617803 // fcvtl v3 v0
+	WORD $0x4e617800 // fcvtl2 v0 v0
+	VMOVI $0, V4.B16
+	WORD $0x6ee4e463 // fcmgt v3 v3 v4
+	WORD $0x6ee4e400 // fcmgt v0 v0 v4
+	WORD $0x6e641c43 // bsl v3 v2 v4
+	WORD $0x6e641c20 // bsl v0 v1 v4
+	WORD $0x4e60d463 // fadd v3 v3 v0
+	WORD $0x4e63d4a5 // fadd v5 v5 v3
+	ADD $1, R0
+	SUB $1, R1
+	CMP $1, R1
+	BGE lane
+done:
+	WORD $0x7e70d8a0 // faddp v0 v5
+	FMOVD F0, alongArg+152(FP)
+	RET
+short:
+	CALL ·panicShortSlice(SB)
+	RET
+
+TEXT ·priceComponentNEONF64(SB), 0, $16-160
+	NO_LOCAL_POINTERS
+	MOVD norm2Arg_len+8(FP), R1
+	CBZ R1, checked
+	MOVD norm2Arg_len+8(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD qArg_len+32(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD aArg_len+56(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD bArg_len+80(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD cArg_len+104(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD dArg_len+128(FP), R0
+	CMP R1, R0
+	BLT short
+checked:
+	MOVD norm2Arg_base+0(FP), R2
+	MOVD qArg_base+24(FP), R3
+	MOVD aArg_base+48(FP), R4
+	MOVD bArg_base+72(FP), R5
+	MOVD cArg_base+96(FP), R6
+	MOVD dArg_base+120(FP), R7
+	FMOVD scaleArg+144(FP), F0
+	VDUP V0.D[0], V0.D2
+	VMOV V0.B16, V6.B16
+	VMOVI $0, V0.B16
+	VMOV V0.B16, V5.B16
+	MOVD $0, R0
+	CMP $2, R1
+	BLT tail
+loop:
+	ADD R0<<3, R4, R17
+	FMOVQ 0(R17), F0
+	ADD R0<<3, R5, R17
+	FMOVQ 0(R17), F1
+	WORD $0x4ee1d400 // fsub v0 v0 v1
+	ADD R0<<3, R6, R17
+	FMOVQ 0(R17), F1
+	ADD R0<<3, R7, R17
+	FMOVQ 0(R17), F2
+	WORD $0x4ee2d421 // fsub v1 v1 v2
+	WORD $0x4e61d400 // fadd v0 v0 v1
+	WORD $0x6e60dcc0 // fmul v0 v6 v0
+	ADD R0<<3, R2, R17
+	FMOVQ 0(R17), F1
+	WORD $0x4e60cc01 // fmla v1 v0 v0
+	ADD R0<<3, R2, R17
+	FMOVQ F1, 0(R17)
+	ADD R0<<3, R3, R17
+	FMOVQ 0(R17), F1
+	WORD $0x6e61dc00 // fmul v0 v0 v1
+	WORD $0x4e60d4a5 // fadd v5 v5 v0
+	ADD $2, R0
+	SUB $2, R1
+	CMP $2, R1
+	BGE loop
+tail:
+	CMP $1, R1
+	BLT done
+lane:
+	MOVD $-1, R17
+	FMOVD R17, F0
+	ADD R0<<3, R4, R17
+	FMOVD 0(R17), F1
+	ADD R0<<3, R5, R17
+	FMOVD 0(R17), F2
+	ADD R0<<3, R6, R17
+	FMOVD 0(R17), F3
+	ADD R0<<3, R7, R17
+	FMOVD 0(R17), F4
+	WORD $0x4ee2d421 // fsub v1 v1 v2
+	WORD $0x4ee4d463 // fsub v3 v3 v4
+	WORD $0x4e63d421 // fadd v1 v1 v3
+	WORD $0x6e61dcc1 // fmul v1 v6 v1
+	ADD R0<<3, R2, R17
+	FMOVD 0(R17), F2
+	WORD $0x4e61cc22 // fmla v2 v1 v1
+	ADD R0<<3, R2, R17
+	FMOVD F2, 0(R17)
+	ADD R0<<3, R3, R17
+	FMOVD 0(R17), F2
+	WORD $0x6e62dc21 // fmul v1 v1 v2
+	VMOVI $0, V2.B16
+	WORD $0x6e621c20 // bsl v0 v1 v2
+	WORD $0x4e60d4a5 // fadd v5 v5 v0
+	ADD $1, R0
+	SUB $1, R1
+	CMP $1, R1
+	BGE lane
+done:
+	WORD $0x7e70d8a0 // faddp v0 v5
+	FMOVD F0, alongArg+152(FP)
+	RET
+short:
+	CALL ·panicShortSlice(SB)
+	RET
+
+TEXT ·compareComponentNEONF32(SB), 0, $16-244
+	NO_LOCAL_POINTERS
+	MOVD beforeArg_len+8(FP), R1
+	CBZ R1, checked
+	MOVD beforeArg_len+8(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD growthArg_len+32(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD aArg_len+56(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD bArg_len+80(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD cArg_len+104(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD dArg_len+128(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD otherAArg_len+152(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD otherBArg_len+176(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD otherCArg_len+200(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD otherDArg_len+224(FP), R0
+	CMP R1, R0
+	BLT short
+checked:
+	MOVD beforeArg_base+0(FP), R2
+	MOVD growthArg_base+24(FP), R3
+	MOVD aArg_base+48(FP), R4
+	MOVD bArg_base+72(FP), R5
+	MOVD cArg_base+96(FP), R6
+	MOVD dArg_base+120(FP), R7
+	MOVD otherAArg_base+144(FP), R8
+	MOVD otherBArg_base+168(FP), R9
+	MOVD otherCArg_base+192(FP), R10
+	MOVD otherDArg_base+216(FP), R11
+	FMOVS scaleArg+240(FP), F0
+	VDUP V0.S[0], V0.S4
+	VMOV V0.B16, V5.B16
+	MOVD $0, R0
+	CMP $4, R1
+	BLT tail
+loop:
+	ADD R0<<2, R4, R17
+	FMOVQ 0(R17), F0
+	ADD R0<<2, R5, R17
+	FMOVQ 0(R17), F1
+	WORD $0x4ea1d400 // fsub v0 v0 v1
+	ADD R0<<2, R6, R17
+	FMOVQ 0(R17), F1
+	ADD R0<<2, R7, R17
+	FMOVQ 0(R17), F2
+	WORD $0x4ea2d421 // fsub v1 v1 v2
+	WORD $0x4e21d400 // fadd v0 v0 v1
+	WORD $0x6e20dca0 // fmul v0 v5 v0
+	ADD R0<<2, R8, R17
+	FMOVQ 0(R17), F1
+	ADD R0<<2, R9, R17
+	FMOVQ 0(R17), F2
+	WORD $0x4ea2d421 // fsub v1 v1 v2
+	ADD R0<<2, R10, R17
+	FMOVQ 0(R17), F2
+	ADD R0<<2, R11, R17
+	FMOVQ 0(R17), F3
+	WORD $0x4ea3d442 // fsub v2 v2 v3
+	WORD $0x4e22d421 // fadd v1 v1 v2
+	WORD $0x6e21dca1 // fmul v1 v5 v1
+	ADD R0<<2, R2, R17
+	FMOVQ 0(R17), F2
+	WORD $0x4e20cc02 // fmla v2 v0 v0
+	ADD R0<<2, R2, R17
+	FMOVQ F2, 0(R17)
+	WORD $0x4ea0d422 // fsub v2 v1 v0
+	WORD $0x4e20d421 // fadd v1 v1 v0
+	ADD R0<<2, R3, R17
+	FMOVQ 0(R17), F0
+	WORD $0x4e21cc40 // fmla v0 v2 v1
+	ADD R0<<2, R3, R17
+	FMOVQ F0, 0(R17)
+	ADD $4, R0
+	SUB $4, R1
+	CMP $4, R1
+	BGE loop
+tail:
+	CMP $1, R1
+	BLT done
+lane:
+	ADD R0<<2, R4, R17
+	FMOVS 0(R17), F0
+	ADD R0<<2, R5, R17
+	FMOVS 0(R17), F1
+	ADD R0<<2, R6, R17
+	FMOVS 0(R17), F2
+	ADD R0<<2, R7, R17
+	FMOVS 0(R17), F3
+	WORD $0x4ea1d400 // fsub v0 v0 v1
+	WORD $0x4ea3d442 // fsub v2 v2 v3
+	WORD $0x4e22d400 // fadd v0 v0 v2
+	WORD $0x6e20dca0 // fmul v0 v5 v0
+	ADD R0<<2, R8, R17
+	FMOVS 0(R17), F1
+	ADD R0<<2, R9, R17
+	FMOVS 0(R17), F2
+	ADD R0<<2, R10, R17
+	FMOVS 0(R17), F3
+	ADD R0<<2, R11, R17
+	FMOVS 0(R17), F4
+	WORD $0x4ea2d421 // fsub v1 v1 v2
+	WORD $0x4ea4d463 // fsub v3 v3 v4
+	WORD $0x4e23d421 // fadd v1 v1 v3
+	WORD $0x6e21dca1 // fmul v1 v5 v1
+	ADD R0<<2, R2, R17
+	FMOVS 0(R17), F2
+	WORD $0x4e20cc02 // fmla v2 v0 v0
+	ADD R0<<2, R2, R17
+	FMOVS F2, 0(R17)
+	WORD $0x4ea0d422 // fsub v2 v1 v0
+	WORD $0x4e20d421 // fadd v1 v1 v0
+	ADD R0<<2, R3, R17
+	FMOVS 0(R17), F0
+	WORD $0x4e21cc40 // fmla v0 v2 v1
+	ADD R0<<2, R3, R17
+	FMOVS F0, 0(R17)
+	ADD $1, R0
+	SUB $1, R1
+	CMP $1, R1
+	BGE lane
+done:
+	RET
+short:
+	CALL ·panicShortSlice(SB)
+	RET
+
+TEXT ·compareComponentNEONF64(SB), 0, $16-248
+	NO_LOCAL_POINTERS
+	MOVD beforeArg_len+8(FP), R1
+	CBZ R1, checked
+	MOVD beforeArg_len+8(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD growthArg_len+32(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD aArg_len+56(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD bArg_len+80(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD cArg_len+104(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD dArg_len+128(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD otherAArg_len+152(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD otherBArg_len+176(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD otherCArg_len+200(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD otherDArg_len+224(FP), R0
+	CMP R1, R0
+	BLT short
+checked:
+	MOVD beforeArg_base+0(FP), R2
+	MOVD growthArg_base+24(FP), R3
+	MOVD aArg_base+48(FP), R4
+	MOVD bArg_base+72(FP), R5
+	MOVD cArg_base+96(FP), R6
+	MOVD dArg_base+120(FP), R7
+	MOVD otherAArg_base+144(FP), R8
+	MOVD otherBArg_base+168(FP), R9
+	MOVD otherCArg_base+192(FP), R10
+	MOVD otherDArg_base+216(FP), R11
+	FMOVD scaleArg+240(FP), F0
+	VDUP V0.D[0], V0.D2
+	VMOV V0.B16, V5.B16
+	MOVD $0, R0
+	CMP $2, R1
+	BLT tail
+loop:
+	ADD R0<<3, R4, R17
+	FMOVQ 0(R17), F0
+	ADD R0<<3, R5, R17
+	FMOVQ 0(R17), F1
+	WORD $0x4ee1d400 // fsub v0 v0 v1
+	ADD R0<<3, R6, R17
+	FMOVQ 0(R17), F1
+	ADD R0<<3, R7, R17
+	FMOVQ 0(R17), F2
+	WORD $0x4ee2d421 // fsub v1 v1 v2
+	WORD $0x4e61d400 // fadd v0 v0 v1
+	WORD $0x6e60dca0 // fmul v0 v5 v0
+	ADD R0<<3, R8, R17
+	FMOVQ 0(R17), F1
+	ADD R0<<3, R9, R17
+	FMOVQ 0(R17), F2
+	WORD $0x4ee2d421 // fsub v1 v1 v2
+	ADD R0<<3, R10, R17
+	FMOVQ 0(R17), F2
+	ADD R0<<3, R11, R17
+	FMOVQ 0(R17), F3
+	WORD $0x4ee3d442 // fsub v2 v2 v3
+	WORD $0x4e62d421 // fadd v1 v1 v2
+	WORD $0x6e61dca1 // fmul v1 v5 v1
+	ADD R0<<3, R2, R17
+	FMOVQ 0(R17), F2
+	WORD $0x4e60cc02 // fmla v2 v0 v0
+	ADD R0<<3, R2, R17
+	FMOVQ F2, 0(R17)
+	WORD $0x4ee0d422 // fsub v2 v1 v0
+	WORD $0x4e60d421 // fadd v1 v1 v0
+	ADD R0<<3, R3, R17
+	FMOVQ 0(R17), F0
+	WORD $0x4e61cc40 // fmla v0 v2 v1
+	ADD R0<<3, R3, R17
+	FMOVQ F0, 0(R17)
+	ADD $2, R0
+	SUB $2, R1
+	CMP $2, R1
+	BGE loop
+tail:
+	CMP $1, R1
+	BLT done
+lane:
+	ADD R0<<3, R4, R17
+	FMOVD 0(R17), F0
+	ADD R0<<3, R5, R17
+	FMOVD 0(R17), F1
+	ADD R0<<3, R6, R17
+	FMOVD 0(R17), F2
+	ADD R0<<3, R7, R17
+	FMOVD 0(R17), F3
+	WORD $0x4ee1d400 // fsub v0 v0 v1
+	WORD $0x4ee3d442 // fsub v2 v2 v3
+	WORD $0x4e62d400 // fadd v0 v0 v2
+	WORD $0x6e60dca0 // fmul v0 v5 v0
+	ADD R0<<3, R8, R17
+	FMOVD 0(R17), F1
+	ADD R0<<3, R9, R17
+	FMOVD 0(R17), F2
+	ADD R0<<3, R10, R17
+	FMOVD 0(R17), F3
+	ADD R0<<3, R11, R17
+	FMOVD 0(R17), F4
+	WORD $0x4ee2d421 // fsub v1 v1 v2
+	WORD $0x4ee4d463 // fsub v3 v3 v4
+	WORD $0x4e63d421 // fadd v1 v1 v3
+	WORD $0x6e61dca1 // fmul v1 v5 v1
+	ADD R0<<3, R2, R17
+	FMOVD 0(R17), F2
+	WORD $0x4e60cc02 // fmla v2 v0 v0
+	ADD R0<<3, R2, R17
+	FMOVD F2, 0(R17)
+	WORD $0x4ee0d422 // fsub v2 v1 v0
+	WORD $0x4e60d421 // fadd v1 v1 v0
+	ADD R0<<3, R3, R17
+	FMOVD 0(R17), F0
+	WORD $0x4e61cc40 // fmla v0 v2 v1
+	ADD R0<<3, R3, R17
+	FMOVD F0, 0(R17)
+	ADD $1, R0
+	SUB $1, R1
+	CMP $1, R1
+	BGE lane
+done:
+	RET
+short:
+	CALL ·panicShortSlice(SB)
+	RET
+
 TEXT ·addSquaresNEONF32(SB), 0, $16-124
 	NO_LOCAL_POINTERS
 	MOVD beforeArg_len+8(FP), R1

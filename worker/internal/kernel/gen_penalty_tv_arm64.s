@@ -431,6 +431,308 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
+TEXT ·tvAscend2DNEONF32(SB), 0, $16-180
+	NO_LOCAL_POINTERS
+	MOVD pxArg_len+8(FP), R1
+	CBZ R1, checked
+	MOVD pxArg_len+8(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD pyArg_len+32(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD qxArg_len+56(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD qyArg_len+80(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD xArg_len+104(FP), R0
+	SUB $1, R0
+	CMP R1, R0
+	BLT short
+	MOVD belowXArg_len+128(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD stepArg_len+152(FP), R0
+	CMP R1, R0
+	BLT short
+checked:
+	MOVD pxArg_base+0(FP), R2
+	MOVD pyArg_base+24(FP), R3
+	MOVD qxArg_base+48(FP), R4
+	MOVD qyArg_base+72(FP), R5
+	MOVD xArg_base+96(FP), R6
+	MOVD belowXArg_base+120(FP), R7
+	MOVD stepArg_base+144(FP), R8
+	FMOVS scaleYArg+168(FP), F0
+	VDUP V0.S[0], V0.S4
+	VMOV V0.B16, V7.B16
+	FMOVS radiusArg+172(FP), F0
+	VDUP V0.S[0], V0.S4
+	VMOV V0.B16, V5.B16
+	FMOVS inertiaArg+176(FP), F0
+	VDUP V0.S[0], V0.S4
+	VMOV V0.B16, V6.B16
+	MOVD $0, R0
+	CMP $4, R1
+	BLT tail
+loop:
+	ADD R0<<2, R6, R17
+	FMOVQ 4(R17), F0
+	ADD R0<<2, R6, R17
+	FMOVQ 0(R17), F1
+	WORD $0x4ea1d400 // fsub v0 v0 v1
+	ADD R0<<2, R8, R17
+	FMOVQ 0(R17), F2
+	ADD R0<<2, R2, R17
+	FMOVQ 0(R17), F3
+	WORD $0x4e20cc43 // fmla v3 v2 v0
+	ADD R0<<2, R7, R17
+	FMOVQ 0(R17), F0
+	WORD $0x4ea1d400 // fsub v0 v0 v1
+	WORD $0x6e20dce0 // fmul v0 v7 v0
+	ADD R0<<2, R3, R17
+	FMOVQ 0(R17), F1
+	WORD $0x4e20cc41 // fmla v1 v2 v0
+	WORD $0x6e21dc20 // fmul v0 v1 v1
+	WORD $0x4e23cc60 // fmla v0 v3 v3
+	WORD $0x6ea1f800 // fsqrt v0 v0
+	WORD $0x6ea5e402 // fcmgt v2 v0 v5
+	WORD $0x6e651c02 // bsl v2 v0 v5
+	WORD $0x6e22fca2 // fdiv v2 v5 v2
+	WORD $0x6e22dc63 // fmul v3 v3 v2
+	WORD $0x6e22dc21 // fmul v1 v1 v2
+	ADD R0<<2, R4, R17
+	FMOVQ 0(R17), F0
+	WORD $0x4ea0d460 // fsub v0 v3 v0
+	VMOV V3.B16, V2.B16
+	WORD $0x4e20ccc2 // fmla v2 v6 v0
+	ADD R0<<2, R2, R17
+	FMOVQ F2, 0(R17)
+	ADD R0<<2, R5, R17
+	FMOVQ 0(R17), F0
+	WORD $0x4ea0d420 // fsub v0 v1 v0
+	VMOV V1.B16, V2.B16
+	WORD $0x4e20ccc2 // fmla v2 v6 v0
+	ADD R0<<2, R3, R17
+	FMOVQ F2, 0(R17)
+	ADD R0<<2, R4, R17
+	FMOVQ F3, 0(R17)
+	ADD R0<<2, R5, R17
+	FMOVQ F1, 0(R17)
+	ADD $4, R0
+	SUB $4, R1
+	CMP $4, R1
+	BGE loop
+tail:
+	CMP $1, R1
+	BLT done
+lane:
+	ADD R0<<2, R7, R17
+	FMOVS 0(R17), F0
+	ADD R0<<2, R8, R17
+	FMOVS 0(R17), F1
+	ADD R0<<2, R6, R17
+	FMOVS 4(R17), F2
+	ADD R0<<2, R6, R17
+	FMOVS 0(R17), F3
+	WORD $0x4ea3d442 // fsub v2 v2 v3
+	ADD R0<<2, R2, R17
+	FMOVS 0(R17), F4
+	WORD $0x4e22cc24 // fmla v4 v1 v2
+	WORD $0x4ea3d400 // fsub v0 v0 v3
+	WORD $0x6e20dce0 // fmul v0 v7 v0
+	ADD R0<<2, R3, R17
+	FMOVS 0(R17), F2
+	WORD $0x4e20cc22 // fmla v2 v1 v0
+	WORD $0x6e22dc40 // fmul v0 v2 v2
+	WORD $0x4e24cc80 // fmla v0 v4 v4
+	WORD $0x6ea1f800 // fsqrt v0 v0
+	WORD $0x6ea5e401 // fcmgt v1 v0 v5
+	WORD $0x6e651c01 // bsl v1 v0 v5
+	WORD $0x6e21fca1 // fdiv v1 v5 v1
+	WORD $0x6e21dc84 // fmul v4 v4 v1
+	WORD $0x6e21dc42 // fmul v2 v2 v1
+	ADD R0<<2, R4, R17
+	FMOVS 0(R17), F0
+	WORD $0x4ea0d480 // fsub v0 v4 v0
+	VMOV V4.B16, V1.B16
+	WORD $0x4e20ccc1 // fmla v1 v6 v0
+	ADD R0<<2, R2, R17
+	FMOVS F1, 0(R17)
+	ADD R0<<2, R5, R17
+	FMOVS 0(R17), F0
+	WORD $0x4ea0d440 // fsub v0 v2 v0
+	VMOV V2.B16, V1.B16
+	WORD $0x4e20ccc1 // fmla v1 v6 v0
+	ADD R0<<2, R3, R17
+	FMOVS F1, 0(R17)
+	ADD R0<<2, R4, R17
+	FMOVS F4, 0(R17)
+	ADD R0<<2, R5, R17
+	FMOVS F2, 0(R17)
+	ADD $1, R0
+	SUB $1, R1
+	CMP $1, R1
+	BGE lane
+done:
+	RET
+short:
+	CALL ·panicShortSlice(SB)
+	RET
+
+TEXT ·tvAscend2DNEONF64(SB), 0, $16-192
+	NO_LOCAL_POINTERS
+	MOVD pxArg_len+8(FP), R1
+	CBZ R1, checked
+	MOVD pxArg_len+8(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD pyArg_len+32(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD qxArg_len+56(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD qyArg_len+80(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD xArg_len+104(FP), R0
+	SUB $1, R0
+	CMP R1, R0
+	BLT short
+	MOVD belowXArg_len+128(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD stepArg_len+152(FP), R0
+	CMP R1, R0
+	BLT short
+checked:
+	MOVD pxArg_base+0(FP), R2
+	MOVD pyArg_base+24(FP), R3
+	MOVD qxArg_base+48(FP), R4
+	MOVD qyArg_base+72(FP), R5
+	MOVD xArg_base+96(FP), R6
+	MOVD belowXArg_base+120(FP), R7
+	MOVD stepArg_base+144(FP), R8
+	FMOVD scaleYArg+168(FP), F0
+	VDUP V0.D[0], V0.D2
+	VMOV V0.B16, V7.B16
+	FMOVD radiusArg+176(FP), F0
+	VDUP V0.D[0], V0.D2
+	VMOV V0.B16, V5.B16
+	FMOVD inertiaArg+184(FP), F0
+	VDUP V0.D[0], V0.D2
+	VMOV V0.B16, V6.B16
+	MOVD $0, R0
+	CMP $2, R1
+	BLT tail
+loop:
+	ADD R0<<3, R6, R17
+	FMOVQ 8(R17), F0
+	ADD R0<<3, R6, R17
+	FMOVQ 0(R17), F1
+	WORD $0x4ee1d400 // fsub v0 v0 v1
+	ADD R0<<3, R8, R17
+	FMOVQ 0(R17), F2
+	ADD R0<<3, R2, R17
+	FMOVQ 0(R17), F3
+	WORD $0x4e60cc43 // fmla v3 v2 v0
+	ADD R0<<3, R7, R17
+	FMOVQ 0(R17), F0
+	WORD $0x4ee1d400 // fsub v0 v0 v1
+	WORD $0x6e60dce0 // fmul v0 v7 v0
+	ADD R0<<3, R3, R17
+	FMOVQ 0(R17), F1
+	WORD $0x4e60cc41 // fmla v1 v2 v0
+	WORD $0x6e61dc20 // fmul v0 v1 v1
+	WORD $0x4e63cc60 // fmla v0 v3 v3
+	WORD $0x6ee1f800 // fsqrt v0 v0
+	WORD $0x6ee5e402 // fcmgt v2 v0 v5
+	WORD $0x6e651c02 // bsl v2 v0 v5
+	WORD $0x6e62fca2 // fdiv v2 v5 v2
+	WORD $0x6e62dc63 // fmul v3 v3 v2
+	WORD $0x6e62dc21 // fmul v1 v1 v2
+	ADD R0<<3, R4, R17
+	FMOVQ 0(R17), F0
+	WORD $0x4ee0d460 // fsub v0 v3 v0
+	VMOV V3.B16, V2.B16
+	WORD $0x4e60ccc2 // fmla v2 v6 v0
+	ADD R0<<3, R2, R17
+	FMOVQ F2, 0(R17)
+	ADD R0<<3, R5, R17
+	FMOVQ 0(R17), F0
+	WORD $0x4ee0d420 // fsub v0 v1 v0
+	VMOV V1.B16, V2.B16
+	WORD $0x4e60ccc2 // fmla v2 v6 v0
+	ADD R0<<3, R3, R17
+	FMOVQ F2, 0(R17)
+	ADD R0<<3, R4, R17
+	FMOVQ F3, 0(R17)
+	ADD R0<<3, R5, R17
+	FMOVQ F1, 0(R17)
+	ADD $2, R0
+	SUB $2, R1
+	CMP $2, R1
+	BGE loop
+tail:
+	CMP $1, R1
+	BLT done
+lane:
+	ADD R0<<3, R7, R17
+	FMOVD 0(R17), F0
+	ADD R0<<3, R8, R17
+	FMOVD 0(R17), F1
+	ADD R0<<3, R6, R17
+	FMOVD 8(R17), F2
+	ADD R0<<3, R6, R17
+	FMOVD 0(R17), F3
+	WORD $0x4ee3d442 // fsub v2 v2 v3
+	ADD R0<<3, R2, R17
+	FMOVD 0(R17), F4
+	WORD $0x4e62cc24 // fmla v4 v1 v2
+	WORD $0x4ee3d400 // fsub v0 v0 v3
+	WORD $0x6e60dce0 // fmul v0 v7 v0
+	ADD R0<<3, R3, R17
+	FMOVD 0(R17), F2
+	WORD $0x4e60cc22 // fmla v2 v1 v0
+	WORD $0x6e62dc40 // fmul v0 v2 v2
+	WORD $0x4e64cc80 // fmla v0 v4 v4
+	WORD $0x6ee1f800 // fsqrt v0 v0
+	WORD $0x6ee5e401 // fcmgt v1 v0 v5
+	WORD $0x6e651c01 // bsl v1 v0 v5
+	WORD $0x6e61fca1 // fdiv v1 v5 v1
+	WORD $0x6e61dc84 // fmul v4 v4 v1
+	WORD $0x6e61dc42 // fmul v2 v2 v1
+	ADD R0<<3, R4, R17
+	FMOVD 0(R17), F0
+	WORD $0x4ee0d480 // fsub v0 v4 v0
+	VMOV V4.B16, V1.B16
+	WORD $0x4e60ccc1 // fmla v1 v6 v0
+	ADD R0<<3, R2, R17
+	FMOVD F1, 0(R17)
+	ADD R0<<3, R5, R17
+	FMOVD 0(R17), F0
+	WORD $0x4ee0d440 // fsub v0 v2 v0
+	VMOV V2.B16, V1.B16
+	WORD $0x4e60ccc1 // fmla v1 v6 v0
+	ADD R0<<3, R3, R17
+	FMOVD F1, 0(R17)
+	ADD R0<<3, R4, R17
+	FMOVD F4, 0(R17)
+	ADD R0<<3, R5, R17
+	FMOVD F2, 0(R17)
+	ADD $1, R0
+	SUB $1, R1
+	CMP $1, R1
+	BGE lane
+done:
+	RET
+short:
+	CALL ·panicShortSlice(SB)
+	RET
+
 TEXT ·tvStep3DNEONF32(SB), 0, $16-256
 	NO_LOCAL_POINTERS
 	MOVD pxArg_len+8(FP), R1
@@ -925,28 +1227,28 @@ tail:
 	CMP $1, R1
 	BLT done
 lane:
-	ADD R0<<2, R9, R17
-	FMOVS 0(R17), F0
-	ADD R0<<2, R8, R17
-	FMOVS 0(R17), F1
-	WORD $0x4ea1d400 // fsub v0 v0 v1
-	ADD R0<<2, R7, R17
-	FMOVS 0(R17), F1
-	ADD R0<<2, R6, R17
-	FMOVS 0(R17), F2
-	WORD $0x4ea2d421 // fsub v1 v1 v2
-	ADD R0<<2, R2, R17
-	FMOVS 0(R17), F2
-	ADD R0<<2, R2, R17
-	FMOVS 4(R17), F3
-	WORD $0x4ea3d442 // fsub v2 v2 v3
-	WORD $0x4e21cca2 // fmla v2 v5 v1
-	WORD $0x4e20ccc2 // fmla v2 v6 v0
 	ADD R0<<2, R5, R17
 	FMOVS 0(R17), F0
+	ADD R0<<2, R9, R17
+	FMOVS 0(R17), F1
+	ADD R0<<2, R8, R17
+	FMOVS 0(R17), F2
+	WORD $0x4ea2d421 // fsub v1 v1 v2
+	ADD R0<<2, R7, R17
+	FMOVS 0(R17), F2
+	ADD R0<<2, R6, R17
+	FMOVS 0(R17), F3
+	WORD $0x4ea3d442 // fsub v2 v2 v3
+	ADD R0<<2, R2, R17
+	FMOVS 0(R17), F3
+	ADD R0<<2, R2, R17
+	FMOVS 4(R17), F4
+	WORD $0x4ea4d463 // fsub v3 v3 v4
+	WORD $0x4e22cca3 // fmla v3 v5 v2
+	WORD $0x4e21ccc3 // fmla v3 v6 v1
 	ADD R0<<2, R4, R17
 	FMOVS 0(R17), F1
-	WORD $0x4ea2cc01 // fmls v1 v0 v2
+	WORD $0x4ea3cc01 // fmls v1 v0 v3
 	WORD $0x6ea7e420 // fcmgt v0 v1 v7
 	WORD $0x6e671c20 // bsl v0 v1 v7
 	WORD $0x6ea0e501 // fcmgt v1 v8 v0
@@ -1053,34 +1355,238 @@ tail:
 	CMP $1, R1
 	BLT done
 lane:
-	ADD R0<<3, R9, R17
-	FMOVD 0(R17), F0
-	ADD R0<<3, R8, R17
-	FMOVD 0(R17), F1
-	WORD $0x4ee1d400 // fsub v0 v0 v1
-	ADD R0<<3, R7, R17
-	FMOVD 0(R17), F1
-	ADD R0<<3, R6, R17
-	FMOVD 0(R17), F2
-	WORD $0x4ee2d421 // fsub v1 v1 v2
-	ADD R0<<3, R2, R17
-	FMOVD 0(R17), F2
-	ADD R0<<3, R2, R17
-	FMOVD 8(R17), F3
-	WORD $0x4ee3d442 // fsub v2 v2 v3
-	WORD $0x4e61cca2 // fmla v2 v5 v1
-	WORD $0x4e60ccc2 // fmla v2 v6 v0
 	ADD R0<<3, R5, R17
 	FMOVD 0(R17), F0
+	ADD R0<<3, R9, R17
+	FMOVD 0(R17), F1
+	ADD R0<<3, R8, R17
+	FMOVD 0(R17), F2
+	WORD $0x4ee2d421 // fsub v1 v1 v2
+	ADD R0<<3, R7, R17
+	FMOVD 0(R17), F2
+	ADD R0<<3, R6, R17
+	FMOVD 0(R17), F3
+	WORD $0x4ee3d442 // fsub v2 v2 v3
+	ADD R0<<3, R2, R17
+	FMOVD 0(R17), F3
+	ADD R0<<3, R2, R17
+	FMOVD 8(R17), F4
+	WORD $0x4ee4d463 // fsub v3 v3 v4
+	WORD $0x4e62cca3 // fmla v3 v5 v2
+	WORD $0x4e61ccc3 // fmla v3 v6 v1
 	ADD R0<<3, R4, R17
 	FMOVD 0(R17), F1
-	WORD $0x4ee2cc01 // fmls v1 v0 v2
+	WORD $0x4ee3cc01 // fmls v1 v0 v3
 	WORD $0x6ee7e420 // fcmgt v0 v1 v7
 	WORD $0x6e671c20 // bsl v0 v1 v7
 	WORD $0x6ee0e501 // fcmgt v1 v8 v0
 	WORD $0x6e681c01 // bsl v1 v0 v8
 	ADD R0<<3, R3, R17
 	FMOVD F1, 0(R17)
+	ADD $1, R0
+	SUB $1, R1
+	CMP $1, R1
+	BGE lane
+done:
+	RET
+short:
+	CALL ·panicShortSlice(SB)
+	RET
+
+TEXT ·tvPullNEONF32(SB), 0, $16-152
+	NO_LOCAL_POINTERS
+	MOVD pullArg_len+8(FP), R1
+	CBZ R1, checked
+	MOVD pullArg_len+8(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD leftQXArg_len+32(FP), R0
+	SUB $1, R0
+	CMP R1, R0
+	BLT short
+	MOVD qyArg_len+56(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD aboveQYArg_len+80(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD qzArg_len+104(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD beforeQZArg_len+128(FP), R0
+	CMP R1, R0
+	BLT short
+checked:
+	MOVD pullArg_base+0(FP), R2
+	MOVD leftQXArg_base+24(FP), R3
+	MOVD qyArg_base+48(FP), R4
+	MOVD aboveQYArg_base+72(FP), R5
+	MOVD qzArg_base+96(FP), R6
+	MOVD beforeQZArg_base+120(FP), R7
+	FMOVS scaleYArg+144(FP), F0
+	VDUP V0.S[0], V0.S4
+	VMOV V0.B16, V5.B16
+	FMOVS scaleZArg+148(FP), F0
+	VDUP V0.S[0], V0.S4
+	VMOV V0.B16, V6.B16
+	MOVD $0, R0
+	CMP $4, R1
+	BLT tail
+loop:
+	ADD R0<<2, R7, R17
+	FMOVQ 0(R17), F0
+	ADD R0<<2, R6, R17
+	FMOVQ 0(R17), F1
+	WORD $0x4ea1d400 // fsub v0 v0 v1
+	ADD R0<<2, R5, R17
+	FMOVQ 0(R17), F1
+	ADD R0<<2, R4, R17
+	FMOVQ 0(R17), F2
+	WORD $0x4ea2d421 // fsub v1 v1 v2
+	ADD R0<<2, R3, R17
+	FMOVQ 0(R17), F2
+	ADD R0<<2, R3, R17
+	FMOVQ 4(R17), F3
+	WORD $0x4ea3d442 // fsub v2 v2 v3
+	WORD $0x4e21cca2 // fmla v2 v5 v1
+	WORD $0x4e20ccc2 // fmla v2 v6 v0
+	ADD R0<<2, R2, R17
+	FMOVQ 0(R17), F0
+	WORD $0x4e22d400 // fadd v0 v0 v2
+	ADD R0<<2, R2, R17
+	FMOVQ F0, 0(R17)
+	ADD $4, R0
+	SUB $4, R1
+	CMP $4, R1
+	BGE loop
+tail:
+	CMP $1, R1
+	BLT done
+lane:
+	ADD R0<<2, R7, R17
+	FMOVS 0(R17), F0
+	ADD R0<<2, R6, R17
+	FMOVS 0(R17), F1
+	WORD $0x4ea1d400 // fsub v0 v0 v1
+	ADD R0<<2, R5, R17
+	FMOVS 0(R17), F1
+	ADD R0<<2, R4, R17
+	FMOVS 0(R17), F2
+	WORD $0x4ea2d421 // fsub v1 v1 v2
+	ADD R0<<2, R3, R17
+	FMOVS 0(R17), F2
+	ADD R0<<2, R3, R17
+	FMOVS 4(R17), F3
+	WORD $0x4ea3d442 // fsub v2 v2 v3
+	WORD $0x4e21cca2 // fmla v2 v5 v1
+	WORD $0x4e20ccc2 // fmla v2 v6 v0
+	ADD R0<<2, R2, R17
+	FMOVS 0(R17), F0
+	WORD $0x4e22d400 // fadd v0 v0 v2
+	ADD R0<<2, R2, R17
+	FMOVS F0, 0(R17)
+	ADD $1, R0
+	SUB $1, R1
+	CMP $1, R1
+	BGE lane
+done:
+	RET
+short:
+	CALL ·panicShortSlice(SB)
+	RET
+
+TEXT ·tvPullNEONF64(SB), 0, $16-160
+	NO_LOCAL_POINTERS
+	MOVD pullArg_len+8(FP), R1
+	CBZ R1, checked
+	MOVD pullArg_len+8(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD leftQXArg_len+32(FP), R0
+	SUB $1, R0
+	CMP R1, R0
+	BLT short
+	MOVD qyArg_len+56(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD aboveQYArg_len+80(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD qzArg_len+104(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD beforeQZArg_len+128(FP), R0
+	CMP R1, R0
+	BLT short
+checked:
+	MOVD pullArg_base+0(FP), R2
+	MOVD leftQXArg_base+24(FP), R3
+	MOVD qyArg_base+48(FP), R4
+	MOVD aboveQYArg_base+72(FP), R5
+	MOVD qzArg_base+96(FP), R6
+	MOVD beforeQZArg_base+120(FP), R7
+	FMOVD scaleYArg+144(FP), F0
+	VDUP V0.D[0], V0.D2
+	VMOV V0.B16, V5.B16
+	FMOVD scaleZArg+152(FP), F0
+	VDUP V0.D[0], V0.D2
+	VMOV V0.B16, V6.B16
+	MOVD $0, R0
+	CMP $2, R1
+	BLT tail
+loop:
+	ADD R0<<3, R7, R17
+	FMOVQ 0(R17), F0
+	ADD R0<<3, R6, R17
+	FMOVQ 0(R17), F1
+	WORD $0x4ee1d400 // fsub v0 v0 v1
+	ADD R0<<3, R5, R17
+	FMOVQ 0(R17), F1
+	ADD R0<<3, R4, R17
+	FMOVQ 0(R17), F2
+	WORD $0x4ee2d421 // fsub v1 v1 v2
+	ADD R0<<3, R3, R17
+	FMOVQ 0(R17), F2
+	ADD R0<<3, R3, R17
+	FMOVQ 8(R17), F3
+	WORD $0x4ee3d442 // fsub v2 v2 v3
+	WORD $0x4e61cca2 // fmla v2 v5 v1
+	WORD $0x4e60ccc2 // fmla v2 v6 v0
+	ADD R0<<3, R2, R17
+	FMOVQ 0(R17), F0
+	WORD $0x4e62d400 // fadd v0 v0 v2
+	ADD R0<<3, R2, R17
+	FMOVQ F0, 0(R17)
+	ADD $2, R0
+	SUB $2, R1
+	CMP $2, R1
+	BGE loop
+tail:
+	CMP $1, R1
+	BLT done
+lane:
+	ADD R0<<3, R7, R17
+	FMOVD 0(R17), F0
+	ADD R0<<3, R6, R17
+	FMOVD 0(R17), F1
+	WORD $0x4ee1d400 // fsub v0 v0 v1
+	ADD R0<<3, R5, R17
+	FMOVD 0(R17), F1
+	ADD R0<<3, R4, R17
+	FMOVD 0(R17), F2
+	WORD $0x4ee2d421 // fsub v1 v1 v2
+	ADD R0<<3, R3, R17
+	FMOVD 0(R17), F2
+	ADD R0<<3, R3, R17
+	FMOVD 8(R17), F3
+	WORD $0x4ee3d442 // fsub v2 v2 v3
+	WORD $0x4e61cca2 // fmla v2 v5 v1
+	WORD $0x4e60ccc2 // fmla v2 v6 v0
+	ADD R0<<3, R2, R17
+	FMOVD 0(R17), F0
+	WORD $0x4e62d400 // fadd v0 v0 v2
+	ADD R0<<3, R2, R17
+	FMOVD F0, 0(R17)
 	ADD $1, R0
 	SUB $1, R1
 	CMP $1, R1
@@ -1727,6 +2233,299 @@ done:
 	FMOVD F0, valueArg+248(FP)
 	WORD $0x7e70d9a0 // faddp v0 v13
 	FMOVD F0, changeArg+256(FP)
+	RET
+short:
+	CALL ·panicShortSlice(SB)
+	RET
+
+TEXT ·tvBareGapNEONF32(SB), 0, $16-176
+	NO_LOCAL_POINTERS
+	MOVD qxArg_len+8(FP), R1
+	CBZ R1, checked
+	MOVD qxArg_len+8(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD qyArg_len+32(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD qzArg_len+56(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD pointArg_len+80(FP), R0
+	SUB $1, R0
+	CMP R1, R0
+	BLT short
+	MOVD belowPointArg_len+104(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD behindPointArg_len+128(FP), R0
+	CMP R1, R0
+	BLT short
+checked:
+	MOVD pointArg_base+72(FP), R2
+	MOVD qxArg_base+0(FP), R3
+	MOVD qyArg_base+24(FP), R4
+	MOVD qzArg_base+48(FP), R5
+	MOVD belowPointArg_base+96(FP), R6
+	MOVD behindPointArg_base+120(FP), R7
+	FMOVS scaleYArg+144(FP), F0
+	VDUP V0.S[0], V0.S4
+	VMOV V0.B16, V7.B16
+	FMOVS scaleZArg+148(FP), F0
+	VDUP V0.S[0], V0.S4
+	VMOV V0.B16, V8.B16
+	FMOVS radiusArg+152(FP), F0
+	VDUP V0.S[0], V0.S4
+	VMOV V0.B16, V9.B16
+	VMOVI $0, V0.B16
+	VMOV V0.B16, V5.B16
+	VMOVI $0, V0.B16
+	VMOV V0.B16, V6.B16
+	MOVD $0, R0
+	CMP $4, R1
+	BLT tail
+loop:
+	ADD R0<<2, R2, R17
+	FMOVQ 4(R17), F0
+	ADD R0<<2, R2, R17
+	FMOVQ 0(R17), F1
+	WORD $0x4ea1d400 // fsub v0 v0 v1
+	ADD R0<<2, R6, R17
+	FMOVQ 0(R17), F2
+	WORD $0x4ea1d442 // fsub v2 v2 v1
+	WORD $0x6e22dce2 // fmul v2 v7 v2
+	ADD R0<<2, R7, R17
+	FMOVQ 0(R17), F3
+	WORD $0x4ea1d463 // fsub v3 v3 v1
+	WORD $0x6e23dd03 // fmul v3 v8 v3
+	WORD $0x6e23dc61 // fmul v1 v3 v3
+	WORD $0x4e22cc41 // fmla v1 v2 v2
+	WORD $0x4e20cc01 // fmla v1 v0 v0
+	WORD $0x6ea1f821 // fsqrt v1 v1
+	ADD R0<<2, R5, R17
+	FMOVQ 0(R17), F4
+	WORD $0x6e23dc84 // fmul v4 v4 v3
+	ADD R0<<2, R4, R17
+	FMOVQ 0(R17), F3
+	WORD $0x4e22cc64 // fmla v4 v3 v2
+	ADD R0<<2, R3, R17
+	FMOVQ 0(R17), F2
+	WORD $0x4e20cc44 // fmla v4 v2 v0
+	WORD $0x6ea0f880 // fneg v0 v4
+	WORD $0x4e21cd20 // fmla v0 v9 v1
+	WORD $0x0e617802 // fcvtl v2 v0
+	WORD $0x4e617800 // fcvtl2 v0 v0
+	WORD $0x4e60d442 // fadd v2 v2 v0
+	WORD $0x4e62d4a5 // fadd v5 v5 v2
+	WORD $0x0e617820 // fcvtl v0 v1
+	WORD $0x4e617821 // fcvtl2 v1 v1
+	WORD $0x4e61d400 // fadd v0 v0 v1
+	WORD $0x4e60d4c6 // fadd v6 v6 v0
+	ADD $4, R0
+	SUB $4, R1
+	CMP $4, R1
+	BGE loop
+tail:
+	CMP $1, R1
+	BLT done
+lane:
+	MOVD $-1, R17
+	FMOVS R17, F0
+	ADD R0<<2, R2, R17
+	FMOVS 4(R17), F1
+	ADD R0<<2, R2, R17
+	FMOVS 0(R17), F2
+	WORD $0x4ea2d421 // fsub v1 v1 v2
+	ADD R0<<2, R6, R17
+	FMOVS 0(R17), F3
+	WORD $0x4ea2d463 // fsub v3 v3 v2
+	WORD $0x6e23dce3 // fmul v3 v7 v3
+	ADD R0<<2, R7, R17
+	FMOVS 0(R17), F4
+	WORD $0x4ea2d484 // fsub v4 v4 v2
+	WORD $0x6e24dd04 // fmul v4 v8 v4
+	WORD $0x6e24dc82 // fmul v2 v4 v4
+	WORD $0x4e23cc62 // fmla v2 v3 v3
+	WORD $0x4e21cc22 // fmla v2 v1 v1
+	WORD $0x6ea1f842 // fsqrt v2 v2
+	ADD R0<<2, R3, R17
+	FMOVS 0(R17), F10
+	ADD R0<<2, R4, R17
+	FMOVS 0(R17), F11
+	ADD R0<<2, R5, R17
+	FMOVS 0(R17), F12
+	WORD $0x6e24dd8c // fmul v12 v12 v4
+	WORD $0x4e23cd6c // fmla v12 v11 v3
+	WORD $0x4e21cd4c // fmla v12 v10 v1
+	WORD $0x6ea0f981 // fneg v1 v12
+	WORD $0x4e22cd21 // fmla v1 v9 v2
+	WORD $0x0e617823 // fcvtl v3 v1
+	WORD $0x4e617821 // fcvtl2 v1 v1
+	MOVD $c3f8000003f800000<>(SB), R17
+	FMOVQ (R17), F4
+	VMOVI $0, V10.B16
+	WORD $0x6e6a1c80 // bsl v0 v4 v10
+	WORD $0x0e617804 // fcvtl v4 v0
+	WORD $0x4e617800 // fcvtl2 v0 v0
+	VMOVI $0, V10.B16
+	WORD $0x6eeae484 // fcmgt v4 v4 v10
+	WORD $0x6eeae400 // fcmgt v0 v0 v10
+	VMOV V10.B16, V11.B16
+	WORD $0x6ea41c6b // bit v11 v3 v4
+	VMOV V10.B16, V3.B16
+	WORD $0x6ea01c23 // bit v3 v1 v0
+	WORD $0x4e63d56b // fadd v11 v11 v3
+	WORD $0x4e6bd4a5 // fadd v5 v5 v11
+	WORD $0x0e617841 // fcvtl v1 v2
+	WORD $0x4e617842 // fcvtl2 v2 v2
+	WORD $0x6e6a1c24 // bsl v4 v1 v10
+	WORD $0x6e6a1c40 // bsl v0 v2 v10
+	WORD $0x4e60d484 // fadd v4 v4 v0
+	WORD $0x4e64d4c6 // fadd v6 v6 v4
+	ADD $1, R0
+	SUB $1, R1
+	CMP $1, R1
+	BGE lane
+done:
+	WORD $0x7e70d8a0 // faddp v0 v5
+	FMOVD F0, gapArg+160(FP)
+	WORD $0x7e70d8c0 // faddp v0 v6
+	FMOVD F0, valueArg+168(FP)
+	RET
+short:
+	CALL ·panicShortSlice(SB)
+	RET
+
+TEXT ·tvBareGapNEONF64(SB), 0, $16-184
+	NO_LOCAL_POINTERS
+	MOVD qxArg_len+8(FP), R1
+	CBZ R1, checked
+	MOVD qxArg_len+8(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD qyArg_len+32(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD qzArg_len+56(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD pointArg_len+80(FP), R0
+	SUB $1, R0
+	CMP R1, R0
+	BLT short
+	MOVD belowPointArg_len+104(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD behindPointArg_len+128(FP), R0
+	CMP R1, R0
+	BLT short
+checked:
+	MOVD pointArg_base+72(FP), R2
+	MOVD qxArg_base+0(FP), R3
+	MOVD qyArg_base+24(FP), R4
+	MOVD qzArg_base+48(FP), R5
+	MOVD belowPointArg_base+96(FP), R6
+	MOVD behindPointArg_base+120(FP), R7
+	FMOVD scaleYArg+144(FP), F0
+	VDUP V0.D[0], V0.D2
+	VMOV V0.B16, V7.B16
+	FMOVD scaleZArg+152(FP), F0
+	VDUP V0.D[0], V0.D2
+	VMOV V0.B16, V8.B16
+	FMOVD radiusArg+160(FP), F0
+	VDUP V0.D[0], V0.D2
+	VMOV V0.B16, V9.B16
+	VMOVI $0, V0.B16
+	VMOV V0.B16, V5.B16
+	VMOVI $0, V0.B16
+	VMOV V0.B16, V6.B16
+	MOVD $0, R0
+	CMP $2, R1
+	BLT tail
+loop:
+	ADD R0<<3, R2, R17
+	FMOVQ 8(R17), F0
+	ADD R0<<3, R2, R17
+	FMOVQ 0(R17), F1
+	WORD $0x4ee1d400 // fsub v0 v0 v1
+	ADD R0<<3, R6, R17
+	FMOVQ 0(R17), F2
+	WORD $0x4ee1d442 // fsub v2 v2 v1
+	WORD $0x6e62dce2 // fmul v2 v7 v2
+	ADD R0<<3, R7, R17
+	FMOVQ 0(R17), F3
+	WORD $0x4ee1d463 // fsub v3 v3 v1
+	WORD $0x6e63dd03 // fmul v3 v8 v3
+	WORD $0x6e63dc61 // fmul v1 v3 v3
+	WORD $0x4e62cc41 // fmla v1 v2 v2
+	WORD $0x4e60cc01 // fmla v1 v0 v0
+	WORD $0x6ee1f821 // fsqrt v1 v1
+	ADD R0<<3, R5, R17
+	FMOVQ 0(R17), F4
+	WORD $0x6e63dc84 // fmul v4 v4 v3
+	ADD R0<<3, R4, R17
+	FMOVQ 0(R17), F3
+	WORD $0x4e62cc64 // fmla v4 v3 v2
+	ADD R0<<3, R3, R17
+	FMOVQ 0(R17), F2
+	WORD $0x4e60cc44 // fmla v4 v2 v0
+	WORD $0x6ee0f880 // fneg v0 v4
+	WORD $0x4e61cd20 // fmla v0 v9 v1
+	WORD $0x4e60d4a5 // fadd v5 v5 v0
+	WORD $0x4e61d4c6 // fadd v6 v6 v1
+	ADD $2, R0
+	SUB $2, R1
+	CMP $2, R1
+	BGE loop
+tail:
+	CMP $1, R1
+	BLT done
+lane:
+	MOVD $-1, R17
+	FMOVD R17, F0
+	ADD R0<<3, R2, R17
+	FMOVD 8(R17), F1
+	ADD R0<<3, R2, R17
+	FMOVD 0(R17), F2
+	WORD $0x4ee2d421 // fsub v1 v1 v2
+	ADD R0<<3, R6, R17
+	FMOVD 0(R17), F3
+	WORD $0x4ee2d463 // fsub v3 v3 v2
+	WORD $0x6e63dce3 // fmul v3 v7 v3
+	ADD R0<<3, R7, R17
+	FMOVD 0(R17), F4
+	WORD $0x4ee2d484 // fsub v4 v4 v2
+	WORD $0x6e64dd04 // fmul v4 v8 v4
+	WORD $0x6e64dc82 // fmul v2 v4 v4
+	WORD $0x4e63cc62 // fmla v2 v3 v3
+	WORD $0x4e61cc22 // fmla v2 v1 v1
+	WORD $0x6ee1f842 // fsqrt v2 v2
+	ADD R0<<3, R3, R17
+	FMOVD 0(R17), F10
+	ADD R0<<3, R4, R17
+	FMOVD 0(R17), F11
+	ADD R0<<3, R5, R17
+	FMOVD 0(R17), F12
+	WORD $0x6e64dd8c // fmul v12 v12 v4
+	WORD $0x4e63cd6c // fmla v12 v11 v3
+	WORD $0x4e61cd4c // fmla v12 v10 v1
+	WORD $0x6ee0f981 // fneg v1 v12
+	WORD $0x4e62cd21 // fmla v1 v9 v2
+	VMOVI $0, V3.B16
+	VMOV V3.B16, V4.B16
+	WORD $0x6ea01c24 // bit v4 v1 v0
+	WORD $0x4e64d4a5 // fadd v5 v5 v4
+	WORD $0x6e631c40 // bsl v0 v2 v3
+	WORD $0x4e60d4c6 // fadd v6 v6 v0
+	ADD $1, R0
+	SUB $1, R1
+	CMP $1, R1
+	BGE lane
+done:
+	WORD $0x7e70d8a0 // faddp v0 v5
+	FMOVD F0, gapArg+168(FP)
+	WORD $0x7e70d8c0 // faddp v0 v6
+	FMOVD F0, valueArg+176(FP)
 	RET
 short:
 	CALL ·panicShortSlice(SB)

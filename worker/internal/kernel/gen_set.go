@@ -19,6 +19,7 @@ type Set[T Float] struct {
 	LpSlope           func(slope []T, u []T, y []T, p T, spread T)
 	LpTry             func(u []T, v []T, y []T, length T, p T, spread T) (value float64, remainder float64)
 	LpWeights         func(positive []T, curvature []T, u []T, y []T, exponent T, spread T)
+	PoissonValue      func(u []T, v []T, y []T, length T, faint T, wall T) (value float64)
 	PoissonSlope      func(slope []T, u []T, y []T, faint T, wall T) (outside float64)
 	PoissonTry        func(u []T, v []T, y []T, length T, faint T, wall T) (value float64, remainder float64)
 	PoissonWeights    func(positive []T, curvature []T, u []T, y []T, faint T, photon T)
@@ -26,11 +27,17 @@ type Set[T Float] struct {
 	SignalSlope       func(slope []T, u []T, y []T, a T, c T, κ T) (outside float64)
 	SignalTry         func(u []T, v []T, y []T, length T, a T, c T, κ T, logUnit T) (value float64, remainder float64)
 	SignalWeights     func(positive []T, curvature []T, u []T, y []T, a T, c T, κ T)
+	HessianPull       func(pull []T, from []T, leftXX []T, aboveYY []T, yy []T, belowYY []T, leftAboveYX []T, leftYX []T, scaleXX T, scaleYY T, scaleYX T)
+	HessianPullZ      func(pull []T, beforeZZ []T, zz []T, behindZZ []T, leftBeforeZX []T, leftZX []T, aboveBeforeZY []T, beforeZY []T, aboveZY []T, zy []T, scaleZZ T, scaleZX T, scaleZY T)
+	HessianStep2D     func(pxx []T, pyy []T, pyx []T, qxx []T, qyy []T, qyx []T, left []T, above []T, below []T, step []T, inner []T, open []T, scaleXX T, scaleYY T, scaleYX T, radius T, inertia T)
+	HessianStep3D     func(pxx []T, pyy []T, pyx []T, pzz []T, pzx []T, pzy []T, qxx []T, qyy []T, qyx []T, qzz []T, qzx []T, qzy []T, left []T, above []T, below []T, before []T, behind []T, belowBehind []T, step []T, inner []T, open []T, scaleXX T, scaleYY T, scaleYX T, scaleZZ T, scaleZX T, scaleZY T, radius T, inertia T)
 	SetDifferences    func(dst []T, a []T, b []T, c []T, d []T, scale T)
 	AddDifferences    func(dst []T, a []T, b []T, c []T, d []T, scale T)
 	Ascend            func(p []T, norm2 []T, step []T, a []T, b []T, c []T, d []T, scale T)
 	BallFactor        func(norm2 []T, radius []T)
 	ProjectDual       func(p []T, q []T, factor []T, inertia T)
+	PriceComponent    func(norm2 []T, q []T, a []T, b []T, c []T, d []T, scale T) (along float64)
+	CompareComponent  func(before []T, growth []T, a []T, b []T, c []T, d []T, otherA []T, otherB []T, otherC []T, otherD []T, scale T)
 	AddSquares        func(before []T, after []T, growth []T, a []T, b []T, length T)
 	NormChange        func(before []T, after []T, growth []T, weight []T) (value float64, weighted float64, change float64)
 	SmoothChange      func(before []T, after []T, growth []T, step2 []T, ε2 T) (value float64, remainder float64)
@@ -42,10 +49,13 @@ type Set[T Float] struct {
 	Cel0Value         func(x []T, d []T, length T, knee T) (value float64)
 	Cel0Tangent       func(threshold []T, x []T, norm2 T, knee T)
 	TvStep2D          func(next []T, nextZ []T, nextS []T, nextLeftPX []T, nextPY []T, x []T, step []T, px []T, py []T, qx []T, qy []T, scaleY T, radius T, inertia T, low T, high T)
+	TvAscend2D        func(px []T, py []T, qx []T, qy []T, x []T, belowX []T, step []T, scaleY T, radius T, inertia T)
 	TvStep3D          func(px []T, py []T, pz []T, qx []T, qy []T, qz []T, x []T, belowX []T, behindX []T, step []T, scaleY T, scaleZ T, radius T, inertia T)
 	TvImage           func(x []T, z []T, s []T, leftQX []T, qy []T, aboveQY []T, qz []T, beforeQZ []T, scaleY T, scaleZ T, low T, high T)
+	TvPull            func(pull []T, leftQX []T, qy []T, aboveQY []T, qz []T, beforeQZ []T, scaleY T, scaleZ T)
 	TvStepSize        func(step []T, s []T, belowS []T, behindS []T, spread T)
 	TvGap             func(qx []T, qy []T, qz []T, point []T, belowPoint []T, behindPoint []T, x []T, belowX []T, behindX []T, scaleY T, scaleZ T, radius T) (gap float64, value float64, change float64)
+	TvBareGap         func(qx []T, qy []T, qz []T, point []T, belowPoint []T, behindPoint []T, scaleY T, scaleZ T, radius T) (gap float64, value float64)
 	ProbeFunctions    func(logs []T, log1ps []T, remainders []T, exps []T, expm1s []T, x []T)
 	ProbeLanguage     func(out []T, a []T, b []T, c []T, d []T, e []T, f []T, g []T, h []T, j []T, k []T, l []T, p T, q T) (s0 float64, s1 float64, s2 float64, s3 float64, count float64, peak float64)
 	FetchRow          func(dst []T, src []T)
@@ -113,6 +123,7 @@ func twins[T Float]() *Set[T] {
 	s.LpSlope = lpSlope[T]
 	s.LpTry = lpTry[T]
 	s.LpWeights = lpWeights[T]
+	s.PoissonValue = poissonValue[T]
 	s.PoissonSlope = poissonSlope[T]
 	s.PoissonTry = poissonTry[T]
 	s.PoissonWeights = poissonWeights[T]
@@ -120,11 +131,17 @@ func twins[T Float]() *Set[T] {
 	s.SignalSlope = signalSlope[T]
 	s.SignalTry = signalTry[T]
 	s.SignalWeights = signalWeights[T]
+	s.HessianPull = hessianPull[T]
+	s.HessianPullZ = hessianPullZ[T]
+	s.HessianStep2D = hessianStep2D[T]
+	s.HessianStep3D = hessianStep3D[T]
 	s.SetDifferences = setDifferences[T]
 	s.AddDifferences = addDifferences[T]
 	s.Ascend = ascend[T]
 	s.BallFactor = ballFactor[T]
 	s.ProjectDual = projectDual[T]
+	s.PriceComponent = priceComponent[T]
+	s.CompareComponent = compareComponent[T]
 	s.AddSquares = addSquares[T]
 	s.NormChange = normChange[T]
 	s.SmoothChange = smoothChange[T]
@@ -136,10 +153,13 @@ func twins[T Float]() *Set[T] {
 	s.Cel0Value = cel0Value[T]
 	s.Cel0Tangent = cel0Tangent[T]
 	s.TvStep2D = tvStep2D[T]
+	s.TvAscend2D = tvAscend2D[T]
 	s.TvStep3D = tvStep3D[T]
 	s.TvImage = tvImage[T]
+	s.TvPull = tvPull[T]
 	s.TvStepSize = tvStepSize[T]
 	s.TvGap = tvGap[T]
+	s.TvBareGap = tvBareGap[T]
 	s.ProbeFunctions = probeFunctions[T]
 	s.ProbeLanguage = probeLanguage[T]
 	s.FetchRow = fetchRow[T]

@@ -39,6 +39,7 @@ func setAVX2F32() *Set[float32] {
 	s.LpSlope = lpSlopeAVX2F32
 	s.LpTry = lpTryAVX2F32
 	s.LpWeights = lpWeightsAVX2F32
+	s.PoissonValue = poissonValueAVX2F32
 	s.PoissonSlope = poissonSlopeAVX2F32
 	s.PoissonTry = poissonTryAVX2F32
 	s.PoissonWeights = poissonWeightsAVX2F32
@@ -46,11 +47,17 @@ func setAVX2F32() *Set[float32] {
 	s.SignalSlope = signalSlopeAVX2F32
 	s.SignalTry = signalTryAVX2F32
 	s.SignalWeights = signalWeightsAVX2F32
+	s.HessianPull = hessianPullAVX2F32
+	s.HessianPullZ = hessianPullZAVX2F32
+	s.HessianStep2D = hessianStep2DAVX2F32
+	s.HessianStep3D = hessianStep3DAVX2F32
 	s.SetDifferences = setDifferencesAVX2F32
 	s.AddDifferences = addDifferencesAVX2F32
 	s.Ascend = ascendAVX2F32
 	s.BallFactor = ballFactorAVX2F32
 	s.ProjectDual = projectDualAVX2F32
+	s.PriceComponent = priceComponentAVX2F32
+	s.CompareComponent = compareComponentAVX2F32
 	s.AddSquares = addSquaresAVX2F32
 	s.NormChange = normChangeAVX2F32
 	s.SmoothChange = smoothChangeAVX2F32
@@ -62,10 +69,13 @@ func setAVX2F32() *Set[float32] {
 	s.Cel0Value = cel0ValueAVX2F32
 	s.Cel0Tangent = cel0TangentAVX2F32
 	s.TvStep2D = tvStep2DAVX2F32
+	s.TvAscend2D = tvAscend2DAVX2F32
 	s.TvStep3D = tvStep3DAVX2F32
 	s.TvImage = tvImageAVX2F32
+	s.TvPull = tvPullAVX2F32
 	s.TvStepSize = tvStepSizeAVX2F32
 	s.TvGap = tvGapAVX2F32
+	s.TvBareGap = tvBareGapAVX2F32
 	s.ProbeFunctions = probeFunctionsAVX2F32
 	s.ProbeLanguage = probeLanguageAVX2F32
 	s.FetchRow = fetchRowAVX2F32
@@ -203,6 +213,9 @@ func lpTryAVX2F32(uArg []float32, vArg []float32, yArg []float32, lengthArg floa
 func lpWeightsAVX2F32(positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32, exponentArg float32, spreadArg float32)
 
 //go:noescape
+func poissonValueAVX2F32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32, faintArg float32, wallArg float32) (valueArg float64)
+
+//go:noescape
 func poissonSlopeAVX2F32(slopeArg []float32, uArg []float32, yArg []float32, faintArg float32, wallArg float32) (outsideArg float64)
 
 //go:noescape
@@ -224,6 +237,18 @@ func signalTryAVX2F32(uArg []float32, vArg []float32, yArg []float32, lengthArg 
 func signalWeightsAVX2F32(positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32, aArg float32, cArg float32, κArg float32)
 
 //go:noescape
+func hessianPullAVX2F32(pullArg []float32, fromArg []float32, leftXXArg []float32, aboveYYArg []float32, yyArg []float32, belowYYArg []float32, leftAboveYXArg []float32, leftYXArg []float32, scaleXXArg float32, scaleYYArg float32, scaleYXArg float32)
+
+//go:noescape
+func hessianPullZAVX2F32(pullArg []float32, beforeZZArg []float32, zzArg []float32, behindZZArg []float32, leftBeforeZXArg []float32, leftZXArg []float32, aboveBeforeZYArg []float32, beforeZYArg []float32, aboveZYArg []float32, zyArg []float32, scaleZZArg float32, scaleZXArg float32, scaleZYArg float32)
+
+//go:noescape
+func hessianStep2DAVX2F32(pxxArg []float32, pyyArg []float32, pyxArg []float32, qxxArg []float32, qyyArg []float32, qyxArg []float32, leftArg []float32, aboveArg []float32, belowArg []float32, stepArg []float32, innerArg []float32, openArg []float32, scaleXXArg float32, scaleYYArg float32, scaleYXArg float32, radiusArg float32, inertiaArg float32)
+
+//go:noescape
+func hessianStep3DAVX2F32(pxxArg []float32, pyyArg []float32, pyxArg []float32, pzzArg []float32, pzxArg []float32, pzyArg []float32, qxxArg []float32, qyyArg []float32, qyxArg []float32, qzzArg []float32, qzxArg []float32, qzyArg []float32, leftArg []float32, aboveArg []float32, belowArg []float32, beforeArg []float32, behindArg []float32, belowBehindArg []float32, stepArg []float32, innerArg []float32, openArg []float32, scaleXXArg float32, scaleYYArg float32, scaleYXArg float32, scaleZZArg float32, scaleZXArg float32, scaleZYArg float32, radiusArg float32, inertiaArg float32)
+
+//go:noescape
 func setDifferencesAVX2F32(dstArg []float32, aArg []float32, bArg []float32, cArg []float32, dArg []float32, scaleArg float32)
 
 //go:noescape
@@ -237,6 +262,12 @@ func ballFactorAVX2F32(norm2Arg []float32, radiusArg []float32)
 
 //go:noescape
 func projectDualAVX2F32(pArg []float32, qArg []float32, factorArg []float32, inertiaArg float32)
+
+//go:noescape
+func priceComponentAVX2F32(norm2Arg []float32, qArg []float32, aArg []float32, bArg []float32, cArg []float32, dArg []float32, scaleArg float32) (alongArg float64)
+
+//go:noescape
+func compareComponentAVX2F32(beforeArg []float32, growthArg []float32, aArg []float32, bArg []float32, cArg []float32, dArg []float32, otherAArg []float32, otherBArg []float32, otherCArg []float32, otherDArg []float32, scaleArg float32)
 
 //go:noescape
 func addSquaresAVX2F32(beforeArg []float32, afterArg []float32, growthArg []float32, aArg []float32, bArg []float32, lengthArg float32)
@@ -272,16 +303,25 @@ func cel0TangentAVX2F32(thresholdArg []float32, xArg []float32, norm2Arg float32
 func tvStep2DAVX2F32(nextArg []float32, nextZArg []float32, nextSArg []float32, nextLeftPXArg []float32, nextPYArg []float32, xArg []float32, stepArg []float32, pxArg []float32, pyArg []float32, qxArg []float32, qyArg []float32, scaleYArg float32, radiusArg float32, inertiaArg float32, lowArg float32, highArg float32)
 
 //go:noescape
+func tvAscend2DAVX2F32(pxArg []float32, pyArg []float32, qxArg []float32, qyArg []float32, xArg []float32, belowXArg []float32, stepArg []float32, scaleYArg float32, radiusArg float32, inertiaArg float32)
+
+//go:noescape
 func tvStep3DAVX2F32(pxArg []float32, pyArg []float32, pzArg []float32, qxArg []float32, qyArg []float32, qzArg []float32, xArg []float32, belowXArg []float32, behindXArg []float32, stepArg []float32, scaleYArg float32, scaleZArg float32, radiusArg float32, inertiaArg float32)
 
 //go:noescape
 func tvImageAVX2F32(xArg []float32, zArg []float32, sArg []float32, leftQXArg []float32, qyArg []float32, aboveQYArg []float32, qzArg []float32, beforeQZArg []float32, scaleYArg float32, scaleZArg float32, lowArg float32, highArg float32)
 
 //go:noescape
+func tvPullAVX2F32(pullArg []float32, leftQXArg []float32, qyArg []float32, aboveQYArg []float32, qzArg []float32, beforeQZArg []float32, scaleYArg float32, scaleZArg float32)
+
+//go:noescape
 func tvStepSizeAVX2F32(stepArg []float32, sArg []float32, belowSArg []float32, behindSArg []float32, spreadArg float32)
 
 //go:noescape
 func tvGapAVX2F32(qxArg []float32, qyArg []float32, qzArg []float32, pointArg []float32, belowPointArg []float32, behindPointArg []float32, xArg []float32, belowXArg []float32, behindXArg []float32, scaleYArg float32, scaleZArg float32, radiusArg float32) (gapArg float64, valueArg float64, changeArg float64)
+
+//go:noescape
+func tvBareGapAVX2F32(qxArg []float32, qyArg []float32, qzArg []float32, pointArg []float32, belowPointArg []float32, behindPointArg []float32, scaleYArg float32, scaleZArg float32, radiusArg float32) (gapArg float64, valueArg float64)
 
 //go:noescape
 func probeFunctionsAVX2F32(logsArg []float32, log1psArg []float32, remaindersArg []float32, expsArg []float32, expm1sArg []float32, xArg []float32)
@@ -404,6 +444,7 @@ func setAVX2F64() *Set[float64] {
 	s.LpSlope = lpSlopeAVX2F64
 	s.LpTry = lpTryAVX2F64
 	s.LpWeights = lpWeightsAVX2F64
+	s.PoissonValue = poissonValueAVX2F64
 	s.PoissonSlope = poissonSlopeAVX2F64
 	s.PoissonTry = poissonTryAVX2F64
 	s.PoissonWeights = poissonWeightsAVX2F64
@@ -411,11 +452,17 @@ func setAVX2F64() *Set[float64] {
 	s.SignalSlope = signalSlopeAVX2F64
 	s.SignalTry = signalTryAVX2F64
 	s.SignalWeights = signalWeightsAVX2F64
+	s.HessianPull = hessianPullAVX2F64
+	s.HessianPullZ = hessianPullZAVX2F64
+	s.HessianStep2D = hessianStep2DAVX2F64
+	s.HessianStep3D = hessianStep3DAVX2F64
 	s.SetDifferences = setDifferencesAVX2F64
 	s.AddDifferences = addDifferencesAVX2F64
 	s.Ascend = ascendAVX2F64
 	s.BallFactor = ballFactorAVX2F64
 	s.ProjectDual = projectDualAVX2F64
+	s.PriceComponent = priceComponentAVX2F64
+	s.CompareComponent = compareComponentAVX2F64
 	s.AddSquares = addSquaresAVX2F64
 	s.NormChange = normChangeAVX2F64
 	s.SmoothChange = smoothChangeAVX2F64
@@ -427,10 +474,13 @@ func setAVX2F64() *Set[float64] {
 	s.Cel0Value = cel0ValueAVX2F64
 	s.Cel0Tangent = cel0TangentAVX2F64
 	s.TvStep2D = tvStep2DAVX2F64
+	s.TvAscend2D = tvAscend2DAVX2F64
 	s.TvStep3D = tvStep3DAVX2F64
 	s.TvImage = tvImageAVX2F64
+	s.TvPull = tvPullAVX2F64
 	s.TvStepSize = tvStepSizeAVX2F64
 	s.TvGap = tvGapAVX2F64
+	s.TvBareGap = tvBareGapAVX2F64
 	s.ProbeFunctions = probeFunctionsAVX2F64
 	s.ProbeLanguage = probeLanguageAVX2F64
 	s.FetchRow = fetchRowAVX2F64
@@ -568,6 +618,9 @@ func lpTryAVX2F64(uArg []float64, vArg []float64, yArg []float64, lengthArg floa
 func lpWeightsAVX2F64(positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64, exponentArg float64, spreadArg float64)
 
 //go:noescape
+func poissonValueAVX2F64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64, faintArg float64, wallArg float64) (valueArg float64)
+
+//go:noescape
 func poissonSlopeAVX2F64(slopeArg []float64, uArg []float64, yArg []float64, faintArg float64, wallArg float64) (outsideArg float64)
 
 //go:noescape
@@ -589,6 +642,18 @@ func signalTryAVX2F64(uArg []float64, vArg []float64, yArg []float64, lengthArg 
 func signalWeightsAVX2F64(positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64, aArg float64, cArg float64, κArg float64)
 
 //go:noescape
+func hessianPullAVX2F64(pullArg []float64, fromArg []float64, leftXXArg []float64, aboveYYArg []float64, yyArg []float64, belowYYArg []float64, leftAboveYXArg []float64, leftYXArg []float64, scaleXXArg float64, scaleYYArg float64, scaleYXArg float64)
+
+//go:noescape
+func hessianPullZAVX2F64(pullArg []float64, beforeZZArg []float64, zzArg []float64, behindZZArg []float64, leftBeforeZXArg []float64, leftZXArg []float64, aboveBeforeZYArg []float64, beforeZYArg []float64, aboveZYArg []float64, zyArg []float64, scaleZZArg float64, scaleZXArg float64, scaleZYArg float64)
+
+//go:noescape
+func hessianStep2DAVX2F64(pxxArg []float64, pyyArg []float64, pyxArg []float64, qxxArg []float64, qyyArg []float64, qyxArg []float64, leftArg []float64, aboveArg []float64, belowArg []float64, stepArg []float64, innerArg []float64, openArg []float64, scaleXXArg float64, scaleYYArg float64, scaleYXArg float64, radiusArg float64, inertiaArg float64)
+
+//go:noescape
+func hessianStep3DAVX2F64(pxxArg []float64, pyyArg []float64, pyxArg []float64, pzzArg []float64, pzxArg []float64, pzyArg []float64, qxxArg []float64, qyyArg []float64, qyxArg []float64, qzzArg []float64, qzxArg []float64, qzyArg []float64, leftArg []float64, aboveArg []float64, belowArg []float64, beforeArg []float64, behindArg []float64, belowBehindArg []float64, stepArg []float64, innerArg []float64, openArg []float64, scaleXXArg float64, scaleYYArg float64, scaleYXArg float64, scaleZZArg float64, scaleZXArg float64, scaleZYArg float64, radiusArg float64, inertiaArg float64)
+
+//go:noescape
 func setDifferencesAVX2F64(dstArg []float64, aArg []float64, bArg []float64, cArg []float64, dArg []float64, scaleArg float64)
 
 //go:noescape
@@ -602,6 +667,12 @@ func ballFactorAVX2F64(norm2Arg []float64, radiusArg []float64)
 
 //go:noescape
 func projectDualAVX2F64(pArg []float64, qArg []float64, factorArg []float64, inertiaArg float64)
+
+//go:noescape
+func priceComponentAVX2F64(norm2Arg []float64, qArg []float64, aArg []float64, bArg []float64, cArg []float64, dArg []float64, scaleArg float64) (alongArg float64)
+
+//go:noescape
+func compareComponentAVX2F64(beforeArg []float64, growthArg []float64, aArg []float64, bArg []float64, cArg []float64, dArg []float64, otherAArg []float64, otherBArg []float64, otherCArg []float64, otherDArg []float64, scaleArg float64)
 
 //go:noescape
 func addSquaresAVX2F64(beforeArg []float64, afterArg []float64, growthArg []float64, aArg []float64, bArg []float64, lengthArg float64)
@@ -637,16 +708,25 @@ func cel0TangentAVX2F64(thresholdArg []float64, xArg []float64, norm2Arg float64
 func tvStep2DAVX2F64(nextArg []float64, nextZArg []float64, nextSArg []float64, nextLeftPXArg []float64, nextPYArg []float64, xArg []float64, stepArg []float64, pxArg []float64, pyArg []float64, qxArg []float64, qyArg []float64, scaleYArg float64, radiusArg float64, inertiaArg float64, lowArg float64, highArg float64)
 
 //go:noescape
+func tvAscend2DAVX2F64(pxArg []float64, pyArg []float64, qxArg []float64, qyArg []float64, xArg []float64, belowXArg []float64, stepArg []float64, scaleYArg float64, radiusArg float64, inertiaArg float64)
+
+//go:noescape
 func tvStep3DAVX2F64(pxArg []float64, pyArg []float64, pzArg []float64, qxArg []float64, qyArg []float64, qzArg []float64, xArg []float64, belowXArg []float64, behindXArg []float64, stepArg []float64, scaleYArg float64, scaleZArg float64, radiusArg float64, inertiaArg float64)
 
 //go:noescape
 func tvImageAVX2F64(xArg []float64, zArg []float64, sArg []float64, leftQXArg []float64, qyArg []float64, aboveQYArg []float64, qzArg []float64, beforeQZArg []float64, scaleYArg float64, scaleZArg float64, lowArg float64, highArg float64)
 
 //go:noescape
+func tvPullAVX2F64(pullArg []float64, leftQXArg []float64, qyArg []float64, aboveQYArg []float64, qzArg []float64, beforeQZArg []float64, scaleYArg float64, scaleZArg float64)
+
+//go:noescape
 func tvStepSizeAVX2F64(stepArg []float64, sArg []float64, belowSArg []float64, behindSArg []float64, spreadArg float64)
 
 //go:noescape
 func tvGapAVX2F64(qxArg []float64, qyArg []float64, qzArg []float64, pointArg []float64, belowPointArg []float64, behindPointArg []float64, xArg []float64, belowXArg []float64, behindXArg []float64, scaleYArg float64, scaleZArg float64, radiusArg float64) (gapArg float64, valueArg float64, changeArg float64)
+
+//go:noescape
+func tvBareGapAVX2F64(qxArg []float64, qyArg []float64, qzArg []float64, pointArg []float64, belowPointArg []float64, behindPointArg []float64, scaleYArg float64, scaleZArg float64, radiusArg float64) (gapArg float64, valueArg float64)
 
 //go:noescape
 func probeFunctionsAVX2F64(logsArg []float64, log1psArg []float64, remaindersArg []float64, expsArg []float64, expm1sArg []float64, xArg []float64)
@@ -769,6 +849,7 @@ func setAVX512F32() *Set[float32] {
 	s.LpSlope = lpSlopeAVX512F32
 	s.LpTry = lpTryAVX512F32
 	s.LpWeights = lpWeightsAVX512F32
+	s.PoissonValue = poissonValueAVX512F32
 	s.PoissonSlope = poissonSlopeAVX512F32
 	s.PoissonTry = poissonTryAVX512F32
 	s.PoissonWeights = poissonWeightsAVX512F32
@@ -776,11 +857,17 @@ func setAVX512F32() *Set[float32] {
 	s.SignalSlope = signalSlopeAVX512F32
 	s.SignalTry = signalTryAVX512F32
 	s.SignalWeights = signalWeightsAVX512F32
+	s.HessianPull = hessianPullAVX512F32
+	s.HessianPullZ = hessianPullZAVX512F32
+	s.HessianStep2D = hessianStep2DAVX512F32
+	s.HessianStep3D = hessianStep3DAVX512F32
 	s.SetDifferences = setDifferencesAVX512F32
 	s.AddDifferences = addDifferencesAVX512F32
 	s.Ascend = ascendAVX512F32
 	s.BallFactor = ballFactorAVX512F32
 	s.ProjectDual = projectDualAVX512F32
+	s.PriceComponent = priceComponentAVX512F32
+	s.CompareComponent = compareComponentAVX512F32
 	s.AddSquares = addSquaresAVX512F32
 	s.NormChange = normChangeAVX512F32
 	s.SmoothChange = smoothChangeAVX512F32
@@ -792,10 +879,13 @@ func setAVX512F32() *Set[float32] {
 	s.Cel0Value = cel0ValueAVX512F32
 	s.Cel0Tangent = cel0TangentAVX512F32
 	s.TvStep2D = tvStep2DAVX512F32
+	s.TvAscend2D = tvAscend2DAVX512F32
 	s.TvStep3D = tvStep3DAVX512F32
 	s.TvImage = tvImageAVX512F32
+	s.TvPull = tvPullAVX512F32
 	s.TvStepSize = tvStepSizeAVX512F32
 	s.TvGap = tvGapAVX512F32
+	s.TvBareGap = tvBareGapAVX512F32
 	s.ProbeFunctions = probeFunctionsAVX512F32
 	s.ProbeLanguage = probeLanguageAVX512F32
 	s.FetchRow = fetchRowAVX512F32
@@ -933,6 +1023,9 @@ func lpTryAVX512F32(uArg []float32, vArg []float32, yArg []float32, lengthArg fl
 func lpWeightsAVX512F32(positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32, exponentArg float32, spreadArg float32)
 
 //go:noescape
+func poissonValueAVX512F32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32, faintArg float32, wallArg float32) (valueArg float64)
+
+//go:noescape
 func poissonSlopeAVX512F32(slopeArg []float32, uArg []float32, yArg []float32, faintArg float32, wallArg float32) (outsideArg float64)
 
 //go:noescape
@@ -954,6 +1047,18 @@ func signalTryAVX512F32(uArg []float32, vArg []float32, yArg []float32, lengthAr
 func signalWeightsAVX512F32(positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32, aArg float32, cArg float32, κArg float32)
 
 //go:noescape
+func hessianPullAVX512F32(pullArg []float32, fromArg []float32, leftXXArg []float32, aboveYYArg []float32, yyArg []float32, belowYYArg []float32, leftAboveYXArg []float32, leftYXArg []float32, scaleXXArg float32, scaleYYArg float32, scaleYXArg float32)
+
+//go:noescape
+func hessianPullZAVX512F32(pullArg []float32, beforeZZArg []float32, zzArg []float32, behindZZArg []float32, leftBeforeZXArg []float32, leftZXArg []float32, aboveBeforeZYArg []float32, beforeZYArg []float32, aboveZYArg []float32, zyArg []float32, scaleZZArg float32, scaleZXArg float32, scaleZYArg float32)
+
+//go:noescape
+func hessianStep2DAVX512F32(pxxArg []float32, pyyArg []float32, pyxArg []float32, qxxArg []float32, qyyArg []float32, qyxArg []float32, leftArg []float32, aboveArg []float32, belowArg []float32, stepArg []float32, innerArg []float32, openArg []float32, scaleXXArg float32, scaleYYArg float32, scaleYXArg float32, radiusArg float32, inertiaArg float32)
+
+//go:noescape
+func hessianStep3DAVX512F32(pxxArg []float32, pyyArg []float32, pyxArg []float32, pzzArg []float32, pzxArg []float32, pzyArg []float32, qxxArg []float32, qyyArg []float32, qyxArg []float32, qzzArg []float32, qzxArg []float32, qzyArg []float32, leftArg []float32, aboveArg []float32, belowArg []float32, beforeArg []float32, behindArg []float32, belowBehindArg []float32, stepArg []float32, innerArg []float32, openArg []float32, scaleXXArg float32, scaleYYArg float32, scaleYXArg float32, scaleZZArg float32, scaleZXArg float32, scaleZYArg float32, radiusArg float32, inertiaArg float32)
+
+//go:noescape
 func setDifferencesAVX512F32(dstArg []float32, aArg []float32, bArg []float32, cArg []float32, dArg []float32, scaleArg float32)
 
 //go:noescape
@@ -967,6 +1072,12 @@ func ballFactorAVX512F32(norm2Arg []float32, radiusArg []float32)
 
 //go:noescape
 func projectDualAVX512F32(pArg []float32, qArg []float32, factorArg []float32, inertiaArg float32)
+
+//go:noescape
+func priceComponentAVX512F32(norm2Arg []float32, qArg []float32, aArg []float32, bArg []float32, cArg []float32, dArg []float32, scaleArg float32) (alongArg float64)
+
+//go:noescape
+func compareComponentAVX512F32(beforeArg []float32, growthArg []float32, aArg []float32, bArg []float32, cArg []float32, dArg []float32, otherAArg []float32, otherBArg []float32, otherCArg []float32, otherDArg []float32, scaleArg float32)
 
 //go:noescape
 func addSquaresAVX512F32(beforeArg []float32, afterArg []float32, growthArg []float32, aArg []float32, bArg []float32, lengthArg float32)
@@ -1002,16 +1113,25 @@ func cel0TangentAVX512F32(thresholdArg []float32, xArg []float32, norm2Arg float
 func tvStep2DAVX512F32(nextArg []float32, nextZArg []float32, nextSArg []float32, nextLeftPXArg []float32, nextPYArg []float32, xArg []float32, stepArg []float32, pxArg []float32, pyArg []float32, qxArg []float32, qyArg []float32, scaleYArg float32, radiusArg float32, inertiaArg float32, lowArg float32, highArg float32)
 
 //go:noescape
+func tvAscend2DAVX512F32(pxArg []float32, pyArg []float32, qxArg []float32, qyArg []float32, xArg []float32, belowXArg []float32, stepArg []float32, scaleYArg float32, radiusArg float32, inertiaArg float32)
+
+//go:noescape
 func tvStep3DAVX512F32(pxArg []float32, pyArg []float32, pzArg []float32, qxArg []float32, qyArg []float32, qzArg []float32, xArg []float32, belowXArg []float32, behindXArg []float32, stepArg []float32, scaleYArg float32, scaleZArg float32, radiusArg float32, inertiaArg float32)
 
 //go:noescape
 func tvImageAVX512F32(xArg []float32, zArg []float32, sArg []float32, leftQXArg []float32, qyArg []float32, aboveQYArg []float32, qzArg []float32, beforeQZArg []float32, scaleYArg float32, scaleZArg float32, lowArg float32, highArg float32)
 
 //go:noescape
+func tvPullAVX512F32(pullArg []float32, leftQXArg []float32, qyArg []float32, aboveQYArg []float32, qzArg []float32, beforeQZArg []float32, scaleYArg float32, scaleZArg float32)
+
+//go:noescape
 func tvStepSizeAVX512F32(stepArg []float32, sArg []float32, belowSArg []float32, behindSArg []float32, spreadArg float32)
 
 //go:noescape
 func tvGapAVX512F32(qxArg []float32, qyArg []float32, qzArg []float32, pointArg []float32, belowPointArg []float32, behindPointArg []float32, xArg []float32, belowXArg []float32, behindXArg []float32, scaleYArg float32, scaleZArg float32, radiusArg float32) (gapArg float64, valueArg float64, changeArg float64)
+
+//go:noescape
+func tvBareGapAVX512F32(qxArg []float32, qyArg []float32, qzArg []float32, pointArg []float32, belowPointArg []float32, behindPointArg []float32, scaleYArg float32, scaleZArg float32, radiusArg float32) (gapArg float64, valueArg float64)
 
 //go:noescape
 func probeFunctionsAVX512F32(logsArg []float32, log1psArg []float32, remaindersArg []float32, expsArg []float32, expm1sArg []float32, xArg []float32)
@@ -1134,6 +1254,7 @@ func setAVX512F64() *Set[float64] {
 	s.LpSlope = lpSlopeAVX512F64
 	s.LpTry = lpTryAVX512F64
 	s.LpWeights = lpWeightsAVX512F64
+	s.PoissonValue = poissonValueAVX512F64
 	s.PoissonSlope = poissonSlopeAVX512F64
 	s.PoissonTry = poissonTryAVX512F64
 	s.PoissonWeights = poissonWeightsAVX512F64
@@ -1141,11 +1262,17 @@ func setAVX512F64() *Set[float64] {
 	s.SignalSlope = signalSlopeAVX512F64
 	s.SignalTry = signalTryAVX512F64
 	s.SignalWeights = signalWeightsAVX512F64
+	s.HessianPull = hessianPullAVX512F64
+	s.HessianPullZ = hessianPullZAVX512F64
+	s.HessianStep2D = hessianStep2DAVX512F64
+	s.HessianStep3D = hessianStep3DAVX512F64
 	s.SetDifferences = setDifferencesAVX512F64
 	s.AddDifferences = addDifferencesAVX512F64
 	s.Ascend = ascendAVX512F64
 	s.BallFactor = ballFactorAVX512F64
 	s.ProjectDual = projectDualAVX512F64
+	s.PriceComponent = priceComponentAVX512F64
+	s.CompareComponent = compareComponentAVX512F64
 	s.AddSquares = addSquaresAVX512F64
 	s.NormChange = normChangeAVX512F64
 	s.SmoothChange = smoothChangeAVX512F64
@@ -1157,10 +1284,13 @@ func setAVX512F64() *Set[float64] {
 	s.Cel0Value = cel0ValueAVX512F64
 	s.Cel0Tangent = cel0TangentAVX512F64
 	s.TvStep2D = tvStep2DAVX512F64
+	s.TvAscend2D = tvAscend2DAVX512F64
 	s.TvStep3D = tvStep3DAVX512F64
 	s.TvImage = tvImageAVX512F64
+	s.TvPull = tvPullAVX512F64
 	s.TvStepSize = tvStepSizeAVX512F64
 	s.TvGap = tvGapAVX512F64
+	s.TvBareGap = tvBareGapAVX512F64
 	s.ProbeFunctions = probeFunctionsAVX512F64
 	s.ProbeLanguage = probeLanguageAVX512F64
 	s.FetchRow = fetchRowAVX512F64
@@ -1298,6 +1428,9 @@ func lpTryAVX512F64(uArg []float64, vArg []float64, yArg []float64, lengthArg fl
 func lpWeightsAVX512F64(positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64, exponentArg float64, spreadArg float64)
 
 //go:noescape
+func poissonValueAVX512F64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64, faintArg float64, wallArg float64) (valueArg float64)
+
+//go:noescape
 func poissonSlopeAVX512F64(slopeArg []float64, uArg []float64, yArg []float64, faintArg float64, wallArg float64) (outsideArg float64)
 
 //go:noescape
@@ -1319,6 +1452,18 @@ func signalTryAVX512F64(uArg []float64, vArg []float64, yArg []float64, lengthAr
 func signalWeightsAVX512F64(positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64, aArg float64, cArg float64, κArg float64)
 
 //go:noescape
+func hessianPullAVX512F64(pullArg []float64, fromArg []float64, leftXXArg []float64, aboveYYArg []float64, yyArg []float64, belowYYArg []float64, leftAboveYXArg []float64, leftYXArg []float64, scaleXXArg float64, scaleYYArg float64, scaleYXArg float64)
+
+//go:noescape
+func hessianPullZAVX512F64(pullArg []float64, beforeZZArg []float64, zzArg []float64, behindZZArg []float64, leftBeforeZXArg []float64, leftZXArg []float64, aboveBeforeZYArg []float64, beforeZYArg []float64, aboveZYArg []float64, zyArg []float64, scaleZZArg float64, scaleZXArg float64, scaleZYArg float64)
+
+//go:noescape
+func hessianStep2DAVX512F64(pxxArg []float64, pyyArg []float64, pyxArg []float64, qxxArg []float64, qyyArg []float64, qyxArg []float64, leftArg []float64, aboveArg []float64, belowArg []float64, stepArg []float64, innerArg []float64, openArg []float64, scaleXXArg float64, scaleYYArg float64, scaleYXArg float64, radiusArg float64, inertiaArg float64)
+
+//go:noescape
+func hessianStep3DAVX512F64(pxxArg []float64, pyyArg []float64, pyxArg []float64, pzzArg []float64, pzxArg []float64, pzyArg []float64, qxxArg []float64, qyyArg []float64, qyxArg []float64, qzzArg []float64, qzxArg []float64, qzyArg []float64, leftArg []float64, aboveArg []float64, belowArg []float64, beforeArg []float64, behindArg []float64, belowBehindArg []float64, stepArg []float64, innerArg []float64, openArg []float64, scaleXXArg float64, scaleYYArg float64, scaleYXArg float64, scaleZZArg float64, scaleZXArg float64, scaleZYArg float64, radiusArg float64, inertiaArg float64)
+
+//go:noescape
 func setDifferencesAVX512F64(dstArg []float64, aArg []float64, bArg []float64, cArg []float64, dArg []float64, scaleArg float64)
 
 //go:noescape
@@ -1332,6 +1477,12 @@ func ballFactorAVX512F64(norm2Arg []float64, radiusArg []float64)
 
 //go:noescape
 func projectDualAVX512F64(pArg []float64, qArg []float64, factorArg []float64, inertiaArg float64)
+
+//go:noescape
+func priceComponentAVX512F64(norm2Arg []float64, qArg []float64, aArg []float64, bArg []float64, cArg []float64, dArg []float64, scaleArg float64) (alongArg float64)
+
+//go:noescape
+func compareComponentAVX512F64(beforeArg []float64, growthArg []float64, aArg []float64, bArg []float64, cArg []float64, dArg []float64, otherAArg []float64, otherBArg []float64, otherCArg []float64, otherDArg []float64, scaleArg float64)
 
 //go:noescape
 func addSquaresAVX512F64(beforeArg []float64, afterArg []float64, growthArg []float64, aArg []float64, bArg []float64, lengthArg float64)
@@ -1367,16 +1518,25 @@ func cel0TangentAVX512F64(thresholdArg []float64, xArg []float64, norm2Arg float
 func tvStep2DAVX512F64(nextArg []float64, nextZArg []float64, nextSArg []float64, nextLeftPXArg []float64, nextPYArg []float64, xArg []float64, stepArg []float64, pxArg []float64, pyArg []float64, qxArg []float64, qyArg []float64, scaleYArg float64, radiusArg float64, inertiaArg float64, lowArg float64, highArg float64)
 
 //go:noescape
+func tvAscend2DAVX512F64(pxArg []float64, pyArg []float64, qxArg []float64, qyArg []float64, xArg []float64, belowXArg []float64, stepArg []float64, scaleYArg float64, radiusArg float64, inertiaArg float64)
+
+//go:noescape
 func tvStep3DAVX512F64(pxArg []float64, pyArg []float64, pzArg []float64, qxArg []float64, qyArg []float64, qzArg []float64, xArg []float64, belowXArg []float64, behindXArg []float64, stepArg []float64, scaleYArg float64, scaleZArg float64, radiusArg float64, inertiaArg float64)
 
 //go:noescape
 func tvImageAVX512F64(xArg []float64, zArg []float64, sArg []float64, leftQXArg []float64, qyArg []float64, aboveQYArg []float64, qzArg []float64, beforeQZArg []float64, scaleYArg float64, scaleZArg float64, lowArg float64, highArg float64)
 
 //go:noescape
+func tvPullAVX512F64(pullArg []float64, leftQXArg []float64, qyArg []float64, aboveQYArg []float64, qzArg []float64, beforeQZArg []float64, scaleYArg float64, scaleZArg float64)
+
+//go:noescape
 func tvStepSizeAVX512F64(stepArg []float64, sArg []float64, belowSArg []float64, behindSArg []float64, spreadArg float64)
 
 //go:noescape
 func tvGapAVX512F64(qxArg []float64, qyArg []float64, qzArg []float64, pointArg []float64, belowPointArg []float64, behindPointArg []float64, xArg []float64, belowXArg []float64, behindXArg []float64, scaleYArg float64, scaleZArg float64, radiusArg float64) (gapArg float64, valueArg float64, changeArg float64)
+
+//go:noescape
+func tvBareGapAVX512F64(qxArg []float64, qyArg []float64, qzArg []float64, pointArg []float64, belowPointArg []float64, behindPointArg []float64, scaleYArg float64, scaleZArg float64, radiusArg float64) (gapArg float64, valueArg float64)
 
 //go:noescape
 func probeFunctionsAVX512F64(logsArg []float64, log1psArg []float64, remaindersArg []float64, expsArg []float64, expm1sArg []float64, xArg []float64)

@@ -39,6 +39,7 @@ func setNEONF32() *Set[float32] {
 	s.LpSlope = lpSlopeNEONF32
 	s.LpTry = lpTryNEONF32
 	s.LpWeights = lpWeightsNEONF32
+	s.PoissonValue = poissonValueNEONF32
 	s.PoissonSlope = poissonSlopeNEONF32
 	s.PoissonTry = poissonTryNEONF32
 	s.PoissonWeights = poissonWeightsNEONF32
@@ -46,11 +47,17 @@ func setNEONF32() *Set[float32] {
 	s.SignalSlope = signalSlopeNEONF32
 	s.SignalTry = signalTryNEONF32
 	s.SignalWeights = signalWeightsNEONF32
+	s.HessianPull = hessianPullNEONF32
+	s.HessianPullZ = hessianPullZNEONF32
+	s.HessianStep2D = hessianStep2DNEONF32
+	s.HessianStep3D = hessianStep3DNEONF32
 	s.SetDifferences = setDifferencesNEONF32
 	s.AddDifferences = addDifferencesNEONF32
 	s.Ascend = ascendNEONF32
 	s.BallFactor = ballFactorNEONF32
 	s.ProjectDual = projectDualNEONF32
+	s.PriceComponent = priceComponentNEONF32
+	s.CompareComponent = compareComponentNEONF32
 	s.AddSquares = addSquaresNEONF32
 	s.NormChange = normChangeNEONF32
 	s.SmoothChange = smoothChangeNEONF32
@@ -62,10 +69,13 @@ func setNEONF32() *Set[float32] {
 	s.Cel0Value = cel0ValueNEONF32
 	s.Cel0Tangent = cel0TangentNEONF32
 	s.TvStep2D = tvStep2DNEONF32
+	s.TvAscend2D = tvAscend2DNEONF32
 	s.TvStep3D = tvStep3DNEONF32
 	s.TvImage = tvImageNEONF32
+	s.TvPull = tvPullNEONF32
 	s.TvStepSize = tvStepSizeNEONF32
 	s.TvGap = tvGapNEONF32
+	s.TvBareGap = tvBareGapNEONF32
 	s.ProbeFunctions = probeFunctionsNEONF32
 	s.ProbeLanguage = probeLanguageNEONF32
 	s.FetchRow = fetchRowNEONF32
@@ -203,6 +213,9 @@ func lpTryNEONF32(uArg []float32, vArg []float32, yArg []float32, lengthArg floa
 func lpWeightsNEONF32(positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32, exponentArg float32, spreadArg float32)
 
 //go:noescape
+func poissonValueNEONF32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32, faintArg float32, wallArg float32) (valueArg float64)
+
+//go:noescape
 func poissonSlopeNEONF32(slopeArg []float32, uArg []float32, yArg []float32, faintArg float32, wallArg float32) (outsideArg float64)
 
 //go:noescape
@@ -224,6 +237,18 @@ func signalTryNEONF32(uArg []float32, vArg []float32, yArg []float32, lengthArg 
 func signalWeightsNEONF32(positiveArg []float32, curvatureArg []float32, uArg []float32, yArg []float32, aArg float32, cArg float32, κArg float32)
 
 //go:noescape
+func hessianPullNEONF32(pullArg []float32, fromArg []float32, leftXXArg []float32, aboveYYArg []float32, yyArg []float32, belowYYArg []float32, leftAboveYXArg []float32, leftYXArg []float32, scaleXXArg float32, scaleYYArg float32, scaleYXArg float32)
+
+//go:noescape
+func hessianPullZNEONF32(pullArg []float32, beforeZZArg []float32, zzArg []float32, behindZZArg []float32, leftBeforeZXArg []float32, leftZXArg []float32, aboveBeforeZYArg []float32, beforeZYArg []float32, aboveZYArg []float32, zyArg []float32, scaleZZArg float32, scaleZXArg float32, scaleZYArg float32)
+
+//go:noescape
+func hessianStep2DNEONF32(pxxArg []float32, pyyArg []float32, pyxArg []float32, qxxArg []float32, qyyArg []float32, qyxArg []float32, leftArg []float32, aboveArg []float32, belowArg []float32, stepArg []float32, innerArg []float32, openArg []float32, scaleXXArg float32, scaleYYArg float32, scaleYXArg float32, radiusArg float32, inertiaArg float32)
+
+//go:noescape
+func hessianStep3DNEONF32(pxxArg []float32, pyyArg []float32, pyxArg []float32, pzzArg []float32, pzxArg []float32, pzyArg []float32, qxxArg []float32, qyyArg []float32, qyxArg []float32, qzzArg []float32, qzxArg []float32, qzyArg []float32, leftArg []float32, aboveArg []float32, belowArg []float32, beforeArg []float32, behindArg []float32, belowBehindArg []float32, stepArg []float32, innerArg []float32, openArg []float32, scaleXXArg float32, scaleYYArg float32, scaleYXArg float32, scaleZZArg float32, scaleZXArg float32, scaleZYArg float32, radiusArg float32, inertiaArg float32)
+
+//go:noescape
 func setDifferencesNEONF32(dstArg []float32, aArg []float32, bArg []float32, cArg []float32, dArg []float32, scaleArg float32)
 
 //go:noescape
@@ -237,6 +262,12 @@ func ballFactorNEONF32(norm2Arg []float32, radiusArg []float32)
 
 //go:noescape
 func projectDualNEONF32(pArg []float32, qArg []float32, factorArg []float32, inertiaArg float32)
+
+//go:noescape
+func priceComponentNEONF32(norm2Arg []float32, qArg []float32, aArg []float32, bArg []float32, cArg []float32, dArg []float32, scaleArg float32) (alongArg float64)
+
+//go:noescape
+func compareComponentNEONF32(beforeArg []float32, growthArg []float32, aArg []float32, bArg []float32, cArg []float32, dArg []float32, otherAArg []float32, otherBArg []float32, otherCArg []float32, otherDArg []float32, scaleArg float32)
 
 //go:noescape
 func addSquaresNEONF32(beforeArg []float32, afterArg []float32, growthArg []float32, aArg []float32, bArg []float32, lengthArg float32)
@@ -272,16 +303,25 @@ func cel0TangentNEONF32(thresholdArg []float32, xArg []float32, norm2Arg float32
 func tvStep2DNEONF32(nextArg []float32, nextZArg []float32, nextSArg []float32, nextLeftPXArg []float32, nextPYArg []float32, xArg []float32, stepArg []float32, pxArg []float32, pyArg []float32, qxArg []float32, qyArg []float32, scaleYArg float32, radiusArg float32, inertiaArg float32, lowArg float32, highArg float32)
 
 //go:noescape
+func tvAscend2DNEONF32(pxArg []float32, pyArg []float32, qxArg []float32, qyArg []float32, xArg []float32, belowXArg []float32, stepArg []float32, scaleYArg float32, radiusArg float32, inertiaArg float32)
+
+//go:noescape
 func tvStep3DNEONF32(pxArg []float32, pyArg []float32, pzArg []float32, qxArg []float32, qyArg []float32, qzArg []float32, xArg []float32, belowXArg []float32, behindXArg []float32, stepArg []float32, scaleYArg float32, scaleZArg float32, radiusArg float32, inertiaArg float32)
 
 //go:noescape
 func tvImageNEONF32(xArg []float32, zArg []float32, sArg []float32, leftQXArg []float32, qyArg []float32, aboveQYArg []float32, qzArg []float32, beforeQZArg []float32, scaleYArg float32, scaleZArg float32, lowArg float32, highArg float32)
 
 //go:noescape
+func tvPullNEONF32(pullArg []float32, leftQXArg []float32, qyArg []float32, aboveQYArg []float32, qzArg []float32, beforeQZArg []float32, scaleYArg float32, scaleZArg float32)
+
+//go:noescape
 func tvStepSizeNEONF32(stepArg []float32, sArg []float32, belowSArg []float32, behindSArg []float32, spreadArg float32)
 
 //go:noescape
 func tvGapNEONF32(qxArg []float32, qyArg []float32, qzArg []float32, pointArg []float32, belowPointArg []float32, behindPointArg []float32, xArg []float32, belowXArg []float32, behindXArg []float32, scaleYArg float32, scaleZArg float32, radiusArg float32) (gapArg float64, valueArg float64, changeArg float64)
+
+//go:noescape
+func tvBareGapNEONF32(qxArg []float32, qyArg []float32, qzArg []float32, pointArg []float32, belowPointArg []float32, behindPointArg []float32, scaleYArg float32, scaleZArg float32, radiusArg float32) (gapArg float64, valueArg float64)
 
 //go:noescape
 func probeFunctionsNEONF32(logsArg []float32, log1psArg []float32, remaindersArg []float32, expsArg []float32, expm1sArg []float32, xArg []float32)
@@ -404,6 +444,7 @@ func setNEONF64() *Set[float64] {
 	s.LpSlope = lpSlopeNEONF64
 	s.LpTry = lpTryNEONF64
 	s.LpWeights = lpWeightsNEONF64
+	s.PoissonValue = poissonValueNEONF64
 	s.PoissonSlope = poissonSlopeNEONF64
 	s.PoissonTry = poissonTryNEONF64
 	s.PoissonWeights = poissonWeightsNEONF64
@@ -411,11 +452,17 @@ func setNEONF64() *Set[float64] {
 	s.SignalSlope = signalSlopeNEONF64
 	s.SignalTry = signalTryNEONF64
 	s.SignalWeights = signalWeightsNEONF64
+	s.HessianPull = hessianPullNEONF64
+	s.HessianPullZ = hessianPullZNEONF64
+	s.HessianStep2D = hessianStep2DNEONF64
+	s.HessianStep3D = hessianStep3DNEONF64
 	s.SetDifferences = setDifferencesNEONF64
 	s.AddDifferences = addDifferencesNEONF64
 	s.Ascend = ascendNEONF64
 	s.BallFactor = ballFactorNEONF64
 	s.ProjectDual = projectDualNEONF64
+	s.PriceComponent = priceComponentNEONF64
+	s.CompareComponent = compareComponentNEONF64
 	s.AddSquares = addSquaresNEONF64
 	s.NormChange = normChangeNEONF64
 	s.SmoothChange = smoothChangeNEONF64
@@ -427,10 +474,13 @@ func setNEONF64() *Set[float64] {
 	s.Cel0Value = cel0ValueNEONF64
 	s.Cel0Tangent = cel0TangentNEONF64
 	s.TvStep2D = tvStep2DNEONF64
+	s.TvAscend2D = tvAscend2DNEONF64
 	s.TvStep3D = tvStep3DNEONF64
 	s.TvImage = tvImageNEONF64
+	s.TvPull = tvPullNEONF64
 	s.TvStepSize = tvStepSizeNEONF64
 	s.TvGap = tvGapNEONF64
+	s.TvBareGap = tvBareGapNEONF64
 	s.ProbeFunctions = probeFunctionsNEONF64
 	s.ProbeLanguage = probeLanguageNEONF64
 	s.FetchRow = fetchRowNEONF64
@@ -568,6 +618,9 @@ func lpTryNEONF64(uArg []float64, vArg []float64, yArg []float64, lengthArg floa
 func lpWeightsNEONF64(positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64, exponentArg float64, spreadArg float64)
 
 //go:noescape
+func poissonValueNEONF64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64, faintArg float64, wallArg float64) (valueArg float64)
+
+//go:noescape
 func poissonSlopeNEONF64(slopeArg []float64, uArg []float64, yArg []float64, faintArg float64, wallArg float64) (outsideArg float64)
 
 //go:noescape
@@ -589,6 +642,18 @@ func signalTryNEONF64(uArg []float64, vArg []float64, yArg []float64, lengthArg 
 func signalWeightsNEONF64(positiveArg []float64, curvatureArg []float64, uArg []float64, yArg []float64, aArg float64, cArg float64, κArg float64)
 
 //go:noescape
+func hessianPullNEONF64(pullArg []float64, fromArg []float64, leftXXArg []float64, aboveYYArg []float64, yyArg []float64, belowYYArg []float64, leftAboveYXArg []float64, leftYXArg []float64, scaleXXArg float64, scaleYYArg float64, scaleYXArg float64)
+
+//go:noescape
+func hessianPullZNEONF64(pullArg []float64, beforeZZArg []float64, zzArg []float64, behindZZArg []float64, leftBeforeZXArg []float64, leftZXArg []float64, aboveBeforeZYArg []float64, beforeZYArg []float64, aboveZYArg []float64, zyArg []float64, scaleZZArg float64, scaleZXArg float64, scaleZYArg float64)
+
+//go:noescape
+func hessianStep2DNEONF64(pxxArg []float64, pyyArg []float64, pyxArg []float64, qxxArg []float64, qyyArg []float64, qyxArg []float64, leftArg []float64, aboveArg []float64, belowArg []float64, stepArg []float64, innerArg []float64, openArg []float64, scaleXXArg float64, scaleYYArg float64, scaleYXArg float64, radiusArg float64, inertiaArg float64)
+
+//go:noescape
+func hessianStep3DNEONF64(pxxArg []float64, pyyArg []float64, pyxArg []float64, pzzArg []float64, pzxArg []float64, pzyArg []float64, qxxArg []float64, qyyArg []float64, qyxArg []float64, qzzArg []float64, qzxArg []float64, qzyArg []float64, leftArg []float64, aboveArg []float64, belowArg []float64, beforeArg []float64, behindArg []float64, belowBehindArg []float64, stepArg []float64, innerArg []float64, openArg []float64, scaleXXArg float64, scaleYYArg float64, scaleYXArg float64, scaleZZArg float64, scaleZXArg float64, scaleZYArg float64, radiusArg float64, inertiaArg float64)
+
+//go:noescape
 func setDifferencesNEONF64(dstArg []float64, aArg []float64, bArg []float64, cArg []float64, dArg []float64, scaleArg float64)
 
 //go:noescape
@@ -602,6 +667,12 @@ func ballFactorNEONF64(norm2Arg []float64, radiusArg []float64)
 
 //go:noescape
 func projectDualNEONF64(pArg []float64, qArg []float64, factorArg []float64, inertiaArg float64)
+
+//go:noescape
+func priceComponentNEONF64(norm2Arg []float64, qArg []float64, aArg []float64, bArg []float64, cArg []float64, dArg []float64, scaleArg float64) (alongArg float64)
+
+//go:noescape
+func compareComponentNEONF64(beforeArg []float64, growthArg []float64, aArg []float64, bArg []float64, cArg []float64, dArg []float64, otherAArg []float64, otherBArg []float64, otherCArg []float64, otherDArg []float64, scaleArg float64)
 
 //go:noescape
 func addSquaresNEONF64(beforeArg []float64, afterArg []float64, growthArg []float64, aArg []float64, bArg []float64, lengthArg float64)
@@ -637,16 +708,25 @@ func cel0TangentNEONF64(thresholdArg []float64, xArg []float64, norm2Arg float64
 func tvStep2DNEONF64(nextArg []float64, nextZArg []float64, nextSArg []float64, nextLeftPXArg []float64, nextPYArg []float64, xArg []float64, stepArg []float64, pxArg []float64, pyArg []float64, qxArg []float64, qyArg []float64, scaleYArg float64, radiusArg float64, inertiaArg float64, lowArg float64, highArg float64)
 
 //go:noescape
+func tvAscend2DNEONF64(pxArg []float64, pyArg []float64, qxArg []float64, qyArg []float64, xArg []float64, belowXArg []float64, stepArg []float64, scaleYArg float64, radiusArg float64, inertiaArg float64)
+
+//go:noescape
 func tvStep3DNEONF64(pxArg []float64, pyArg []float64, pzArg []float64, qxArg []float64, qyArg []float64, qzArg []float64, xArg []float64, belowXArg []float64, behindXArg []float64, stepArg []float64, scaleYArg float64, scaleZArg float64, radiusArg float64, inertiaArg float64)
 
 //go:noescape
 func tvImageNEONF64(xArg []float64, zArg []float64, sArg []float64, leftQXArg []float64, qyArg []float64, aboveQYArg []float64, qzArg []float64, beforeQZArg []float64, scaleYArg float64, scaleZArg float64, lowArg float64, highArg float64)
 
 //go:noescape
+func tvPullNEONF64(pullArg []float64, leftQXArg []float64, qyArg []float64, aboveQYArg []float64, qzArg []float64, beforeQZArg []float64, scaleYArg float64, scaleZArg float64)
+
+//go:noescape
 func tvStepSizeNEONF64(stepArg []float64, sArg []float64, belowSArg []float64, behindSArg []float64, spreadArg float64)
 
 //go:noescape
 func tvGapNEONF64(qxArg []float64, qyArg []float64, qzArg []float64, pointArg []float64, belowPointArg []float64, behindPointArg []float64, xArg []float64, belowXArg []float64, behindXArg []float64, scaleYArg float64, scaleZArg float64, radiusArg float64) (gapArg float64, valueArg float64, changeArg float64)
+
+//go:noescape
+func tvBareGapNEONF64(qxArg []float64, qyArg []float64, qzArg []float64, pointArg []float64, belowPointArg []float64, behindPointArg []float64, scaleYArg float64, scaleZArg float64, radiusArg float64) (gapArg float64, valueArg float64)
 
 //go:noescape
 func probeFunctionsNEONF64(logsArg []float64, log1psArg []float64, remaindersArg []float64, expsArg []float64, expm1sArg []float64, xArg []float64)

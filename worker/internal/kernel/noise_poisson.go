@@ -8,6 +8,27 @@ func poissonFloor[T Float](y, faint T) (floor T, bright bool) {
 	return max(1e-7*y, faint), y > 16*faint
 }
 
+// poissonSteep is y over its floor.
+func poissonSteep[T Float](y, faint T) T { return min(y*(1/faint), 1e7) }
+
+func poissonTerm[T Float](u, y, faint, wall T) T {
+	floor, _ := poissonFloor(y, faint)
+	under, below := min(u-floor, 0), min(u, 0)
+	ratio := max(u, floor) / max(y, 1e-30)
+	size := pick(y > 1e-30, max(y*(ratio-1-log(ratio))+(1-poissonSteep(y, faint))*under, below), u)
+	return pick(known(y), fma(wall*below, below, size), 0)
+}
+
+//kernel:vector
+func poissonValue[T Float](u, v, y []T, length, faint, wall T) (value float64) {
+	for i := range u {
+		lookAhead(u)
+		lookAhead(y)
+		value += float64(poissonTerm(u[i]+length*v[i], y[i], faint, wall))
+	}
+	return
+}
+
 //kernel:vector
 func poissonSlope[T Float](slope, u, y []T, faint, wall T) (outside float64) {
 	for i := range slope {
@@ -30,11 +51,8 @@ func poissonTry[T Float](u, v, y []T, length, faint, wall T) (value, remainder f
 		e := length * v[i]
 		moved, level := u[i]+e, max(u[i], floor)
 		under, below, before := min(moved-floor, 0), min(moved, 0), min(u[i], 0)
-		steep := y[i] / floor
-
-		ratio := max(moved, floor) / max(y[i], 1e-30)
-		size := pick(y[i] > 1e-30, max(y[i]*(ratio-1-log(ratio))+(1-steep)*under, below), moved)
-		value += float64(pick(known(y[i]), fma(wall*below, below, size), 0))
+		steep := poissonSteep(y[i], faint)
+		value += float64(poissonTerm(moved, y[i], faint, wall))
 
 		inverse := 1 / level
 		rise := max(e+min(u[i]-floor, 0), floor-level)

@@ -50,6 +50,30 @@ func projectDual[T Float](p, q, factor []T, inertia T) {
 	}
 }
 
+// priceComponent adds the square of one component to norm2, and returns its product with the dual q.
+//
+//kernel:vector
+func priceComponent[T Float](norm2, q, a, b, c, d []T, scale T) (along float64) {
+	for i := range norm2 {
+		component := differences(a[i], b[i], c[i], d[i], scale)
+		norm2[i] = fma(component, component, norm2[i])
+		along += float64(component) * float64(q[i])
+	}
+	return
+}
+
+// compareComponent adds the square of one component to before, and to growth how far that of
+// another image exceeds it.
+//
+//kernel:vector
+func compareComponent[T Float](before, growth, a, b, c, d, otherA, otherB, otherC, otherD []T, scale T) {
+	for i := range before {
+		first, second := differences(a[i], b[i], c[i], d[i], scale), differences(otherA[i], otherB[i], otherC[i], otherD[i], scale)
+		before[i] = fma(first, first, before[i])
+		growth[i] = fma(second-first, second+first, growth[i])
+	}
+}
+
 // addSquares adds one component to the squared norms of a and of a + λb, and to their difference.
 //
 //kernel:vector

@@ -12,22 +12,39 @@ func tvStep2D[T Float](next, nextZ, nextS, nextLeftPX, nextPY, x, step, px, py, 
 		pull := fma(scaleY, py[i]-nextPY[i], nextLeftPX[i]-nextLeftPX[i+1])
 		below := clip(fma(-nextS[i], pull, nextZ[i]), low, high)
 		next[i] = below
-		vx := fma(step[i], x[i+1]-x[i], px[i])
-		vy := fma(step[i], scaleY*(below-x[i]), py[i])
-		factor := radius / max(sqrt(fma(vx, vx, vy*vy)), radius)
-		vx, vy = vx*factor, vy*factor
-		px[i] = fma(inertia, vx-qx[i], vx)
-		py[i] = fma(inertia, vy-qy[i], vy)
-		qx[i] = vx
-		qy[i] = vy
+		tvAscend(px, py, qx, qy, x, step, i, below, scaleY, radius, inertia)
 	}
 }
 
-// tvStep3D takes one row's dual step.
+// tvAscend2D takes one row's dual step.
+//
+//kernel:vector
+func tvAscend2D[T Float](px, py, qx, qy, x, belowX, step []T, scaleY, radius, inertia T) {
+	for i := range px {
+		tvAscend(px, py, qx, qy, x, step, i, belowX[i], scaleY, radius, inertia)
+	}
+}
+
+func tvAscend[T Float](px, py, qx, qy, x, step []T, i int, below, scaleY, radius, inertia T) {
+	vx := fma(step[i], x[i+1]-x[i], px[i])
+	vy := fma(step[i], scaleY*(below-x[i]), py[i])
+	factor := radius / max(sqrt(fma(vx, vx, vy*vy)), radius)
+	vx, vy = vx*factor, vy*factor
+	px[i] = fma(inertia, vx-qx[i], vx)
+	py[i] = fma(inertia, vy-qy[i], vy)
+	qx[i] = vx
+	qy[i] = vy
+}
+
+// tvStep3D is tvAscend2D in a stack.
 //
 //kernel:vector
 func tvStep3D[T Float](px, py, pz, qx, qy, qz, x, belowX, behindX, step []T, scaleY, scaleZ, radius, inertia T) {
 	for i := range px {
+		lookAhead(qx)
+		lookAhead(qy)
+		lookAhead(qz)
+		lookAhead(step)
 		vx := fma(step[i], x[i+1]-x[i], px[i])
 		vy := fma(step[i], scaleY*(belowX[i]-x[i]), py[i])
 		vz := fma(step[i], scaleZ*(behindX[i]-x[i]), pz[i])
@@ -47,9 +64,27 @@ func tvStep3D[T Float](px, py, pz, qx, qy, qz, x, belowX, behindX, step []T, sca
 //kernel:vector
 func tvImage[T Float](x, z, s, leftQX, qy, aboveQY, qz, beforeQZ []T, scaleY, scaleZ, low, high T) {
 	for i := range x {
-		pull := fma(scaleZ, beforeQZ[i]-qz[i], fma(scaleY, aboveQY[i]-qy[i], leftQX[i]-leftQX[i+1]))
-		x[i] = clip(fma(-s[i], pull, z[i]), low, high)
+		lookAhead(x)
+		lookAhead(z)
+		lookAhead(s)
+		lookAhead(leftQX)
+		lookAhead(qy)
+		lookAhead(qz)
+		x[i] = clip(fma(-s[i], tvAdjoint(leftQX, qy, aboveQY, qz, beforeQZ, i, scaleY, scaleZ), z[i]), low, high)
 	}
+}
+
+// tvPull adds ∇ᵀq to pull.
+//
+//kernel:vector
+func tvPull[T Float](pull, leftQX, qy, aboveQY, qz, beforeQZ []T, scaleY, scaleZ T) {
+	for i := range pull {
+		pull[i] += tvAdjoint(leftQX, qy, aboveQY, qz, beforeQZ, i, scaleY, scaleZ)
+	}
+}
+
+func tvAdjoint[T Float](leftQX, qy, aboveQY, qz, beforeQZ []T, i int, scaleY, scaleZ T) T {
+	return fma(scaleZ, beforeQZ[i]-qz[i], fma(scaleY, aboveQY[i]-qy[i], leftQX[i]-leftQX[i+1]))
 }
 
 // tvStepSize gives each dual pixel the longest safe step. Spread is twice the sum of the squared scales.
@@ -73,6 +108,19 @@ func tvGap[T Float](qx, qy, qz, point, belowPoint, behindPoint, x, belowX, behin
 		gap += float64(fma(radius, after, -fma(qx[i], cx, fma(qy[i], cy, qz[i]*cz))))
 		value += float64(after)
 		change += float64(growth / (before + after + 1e-30))
+	}
+	return
+}
+
+// tvBareGap is tvGap without x.
+//
+//kernel:vector
+func tvBareGap[T Float](qx, qy, qz, point, belowPoint, behindPoint []T, scaleY, scaleZ, radius T) (gap, value float64) {
+	for i := range qx {
+		cx, cy, cz := point[i+1]-point[i], scaleY*(belowPoint[i]-point[i]), scaleZ*(behindPoint[i]-point[i])
+		after := sqrt(fma(cx, cx, fma(cy, cy, cz*cz)))
+		gap += float64(fma(radius, after, -fma(qx[i], cx, fma(qy[i], cy, qz[i]*cz))))
+		value += float64(after)
 	}
 	return
 }

@@ -19,5 +19,5 @@ func (m *Model[T]) hessian(params []float64) {
 			})
 		}
 	}
-	m.addNorm(Norm{Components: components, Weight: m.scaled(params[0])})
+	m.addNorm(Norm{Components: components, Weight: m.scaled(params[0]), Hessian: true})
 }

@@ -28,8 +28,10 @@ type Noise[T kernel.Float] struct {
 	// Curvature bounds the second derivative, or is typical of it where there is no bound.
 	Curvature float64
 
-	Slope   func(slope, u, y []T) (outside float64)
-	Try     func(u, v, y []T, length T) (value, remainder float64)
+	Slope func(slope, u, y []T) (outside float64)
+	Try   func(u, v, y []T, length T) (value, remainder float64)
+	// Value, if set, is a cheaper Try without the remainder.
+	Value   func(u, v, y []T, length T) float64
 	Weights func(positive, curvature, u, y []T)
 	// Metric, if set, stands in for the kernel SplitMetric where the data and the unknowns share a grid.
 	Metric func(metric, x, positive, curvature, u, y []T, low, high T)

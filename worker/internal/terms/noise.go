@@ -19,6 +19,7 @@ func (m *Model[T]) poisson([]float64) Noise[T] {
 		Unit: m.photons(), Curvature: 1 / max(m.Mean, 1e-6), Split: Ones,
 		Slope:   func(slope, u, y []T) float64 { return m.set.PoissonSlope(slope, u, y, faint, wall) },
 		Try:     func(u, v, y []T, length T) (float64, float64) { return m.set.PoissonTry(u, v, y, length, faint, wall) },
+		Value:   func(u, v, y []T, length T) float64 { return m.set.PoissonValue(u, v, y, length, faint, wall) },
 		Weights: func(positive, curvature, u, y []T) { m.set.PoissonWeights(positive, curvature, u, y, faint, T(photon)) },
 		Metric: func(metric, x, positive, curvature, u, y []T, low, high T) {
 			m.set.PoissonMetric(metric, x, positive, curvature, u, y, faint, T(photon), low, high)

@@ -35,6 +35,8 @@ type Norm struct {
 	// Gradient says that the components are the forward differences along X, Y and Z, in that order,
 	// without the axes of length 1.
 	Gradient bool
+	// Hessian says that they are the second differences XX, YY, YX, ZZ, ZX and ZY, likewise.
+	Hessian bool
 }
 
 // Spread returns the sum of the squared coefficients, from which safe steps follow.

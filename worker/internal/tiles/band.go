@@ -27,10 +27,15 @@ type band[T kernel.Float] struct {
 	// back and ahead are how many rows the stencils reach.
 	back, ahead int
 
-	lines   []line
-	stride  int
-	samples []T
-	zeros   []T
+	vectors int // the width, rounded up to whole vectors
+
+	lines []line
+	// The rows of one array follow each other, so that the processor sees a few long streams.
+	stride, arrayStride int
+	samples             []T
+	zeros               []T
+	// These rows are 1 at the pixels that have a neighbour on both sides along X, or to the right.
+	inner, open []T
 }
 
 // A line is one row of the window.
@@ -55,6 +60,7 @@ func (k *task[T]) eachStrip(norms []terms.Norm, depth, arrays, passes int, sweep
 			b.strip = box.Intersect(partition.Box{Min: [3]int{box.Min[0], y, x}, Max: [3]int{box.Max[0], y + height, x + width}})
 			b.window = b.strip.Grow([3]int{depth, depth, depth}).Intersect(partition.Box{Max: k.grids[fine].Shape})
 			b.reset(norms, arrays, passes)
+			b.vectors = (b.width + k.set.Lanes - 1) & -k.set.Lanes
 			sweep(b)
 		}
 	}
@@ -78,19 +84,23 @@ func (b *band[T]) reset(norms []terms.Norm, arrays, passes int) {
 	}
 	b.stride = (b.width+15)&^15 + 2*rowMargin
 	ring := min(size[0]*size[1], passes*(b.back+b.ahead)+b.back+1)
-	if cap(b.samples) < ring*arrays*b.stride {
-		b.samples = kernel.Aligned[T](ring * arrays * b.stride * 5 / 4)
+	b.arrayStride = ring*b.stride | 16 // an odd number of cache lines
+	if cap(b.samples) < arrays*b.arrayStride {
+		b.samples = kernel.Aligned[T](arrays * b.arrayStride * 5 / 4)
 	}
-	b.samples = b.samples[:ring*arrays*b.stride]
-	for start := 0; start < len(b.samples); start += b.stride {
+	for row := range arrays * ring {
+		start := row/ring*b.arrayStride + row%ring*b.stride
 		clear(b.samples[start : start+rowMargin])
 		clear(b.samples[start+rowMargin+b.width : start+b.stride])
+	}
+	for x := range b.open {
+		b.inner[x], b.open[x] = T(count(x > 0 && x < b.width-1)), T(count(x < b.width-1))
 	}
 	b.lines = b.lines[:0]
 	for z := b.window.Min[0]; z < b.window.Max[0]; z++ {
 		for y := b.window.Min[1]; y < b.window.Max[1]; y++ {
 			distance := max(0, b.strip.Min[0]-z, z+1-b.strip.Max[0], b.strip.Min[1]-y, y+1-b.strip.Max[1])
-			b.lines = append(b.lines, line{z, y, len(b.lines)%ring*arrays*b.stride + rowMargin, distance})
+			b.lines = append(b.lines, line{z, y, len(b.lines)%ring*b.stride + rowMargin, distance})
 		}
 	}
 }
@@ -116,15 +126,26 @@ func (b *band[T]) from(r, array, x int) []T {
 	if r < 0 {
 		return b.zeros[rowMargin+x:]
 	}
-	start := b.lines[r].offset + array*b.stride
+	start := b.lines[r].offset + array*b.arrayStride
 	return b.samples[start+x : start+b.stride-rowMargin]
 }
 
 func (b *band[T]) row(r, array int) []T { return b.from(r, array, 0)[:b.width] }
 
-func (b *band[T]) load(r, array int, v *view[T]) {
-	v.read(b.lines[r].z, b.lines[r].y, b.window.Min[2], b.row(r, array))
+// whole returns a row rounded up to whole vectors.
+func (b *band[T]) whole(r, array int) []T { return b.from(r, array, 0)[:b.vectors] }
+
+// closeRow makes the difference across the end of a row zero.
+func (b *band[T]) closeRow(r, array int) {
+	row := b.from(r, array, b.width-1)
+	row[1] = row[0]
 }
+
+func (b *band[T]) read(r int, dst []T, v *view[T]) {
+	v.read(b.lines[r].z, b.lines[r].y, b.window.Min[2], dst)
+}
+
+func (b *band[T]) load(r, array int, v *view[T]) { b.read(r, b.row(r, array), v) }
 
 // columns returns the strip's columns in the window.
 func (b *band[T]) columns() (from, to int) {

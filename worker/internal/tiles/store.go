@@ -10,10 +10,7 @@ import (
 	"github.com/proxtile/proxtile/worker/internal/kernel"
 )
 
-const (
-	hugePage  = 2 << 20
-	slabBytes = 16 * hugePage
-)
+const slabBytes = 32 << 20
 
 // A block is one field of one tile: in memory, in a slot of the scratch file, or absent.
 type block[T kernel.Float] struct {
@@ -85,9 +82,7 @@ func (s *store[T]) take(length int) []T {
 	if s.made += room; len(s.slab) < room {
 		// Slabs grow with the problem, so that a small one takes no more than it needs.
 		size := max(min(s.made/2, slabBytes/sizeOf[T]())/room, 1) * room
-		if s.slab = kernel.Aligned[T](size); size*sizeOf[T]() >= hugePage {
-			useHugePages(bytesOf(s.slab))
-		}
+		s.slab = kernel.Aligned[T](size)
 	}
 	array := s.slab[:length:length]
 	s.slab = s.slab[room:]

@@ -15,8 +15,6 @@ const (
 	arrayS            // αD⁻¹
 	arrayPoint        // the image of the latest dual point
 	arrayX
-	arrayGradient
-	arrayMetric
 	arrayThreshold
 	normArrays
 )
@@ -36,6 +34,7 @@ type sweep[T kernel.Float] struct {
 	// thresholds says that |x| has weights that cannot be folded into the gradient.
 	thresholds bool
 	reach      T
+	even       bool // the metric is the identity
 }
 
 // A stepper is the arithmetic of a sweep, on one row at a time.
@@ -75,6 +74,7 @@ func (k *task[T]) sweep(prox *pass.Prox, part batch) {
 	norms := k.model.Norms
 	s := &sweep[T]{task: k, batch: part, prox: prox, b: &k.band, span: spanOf(norms), shifts: k.shifts(prox), first: []int{normArrays}}
 	s.thresholds = (k.model.L1 > 0 || k.hasThresholds()) && k.model.Low < 0
+	s.even = k.start.Needs.Metric == pass.Identity
 	s.reach = T(prox.Alpha * k.dualReach())
 	for _, norm := range norms {
 		s.first = append(s.first, s.first[len(s.first)-1]+2+2*len(norm.Components))
@@ -86,9 +86,12 @@ func (k *task[T]) sweep(prox *pass.Prox, part batch) {
 		k.view(f)
 	}
 	var arithmetic stepper
-	if s.fusible() {
-		arithmetic = newTVStepper(s)
-	} else {
+	switch {
+	case s.fusibleTV():
+		arithmetic = newTVStepper(s, 0)
+	case s.fusibleHessian():
+		arithmetic = newHessianStepper(s)
+	default:
 		arithmetic = newGeneralStepper(s)
 	}
 	k.eachStrip(norms, s.span*(part.steps+1), s.first[len(norms)], part.steps+2, func(*band[T]) { s.run(arithmetic) })
@@ -107,6 +110,10 @@ func (s *sweep[T]) p(norm, component int) int { return s.q(norm, component) + 1 
 func (s *sweep[T]) run(arithmetic stepper) {
 	b := s.b
 	lag := b.back + b.ahead
+	if s.even {
+		clear(s.evenSteps)
+		s.set.FillRow(s.evenSteps[:b.width], T(s.prox.Alpha))
+	}
 	for front := range len(b.lines) + (s.steps+1)*lag {
 		if front < len(b.lines) {
 			s.load(front)
@@ -128,8 +135,7 @@ func (s *sweep[T]) run(arithmetic stepper) {
 			arithmetic.point(ready - b.back)
 		}
 		if r := ready - lag; b.within(r, 0) {
-			s.settle(b.inTile(r, s.box(), s.out(direction)), b.owned(r, arrayPoint), b.owned(r, arrayX),
-				b.owned(r, arrayGradient), s.metricRow(r, true), s.reach, s.last)
+			s.settleRow(r)
 			if s.last {
 				arithmetic.price(r)
 			}
@@ -137,25 +143,40 @@ func (s *sweep[T]) run(arithmetic stepper) {
 	}
 }
 
-func (s *sweep[T]) metricRow(r int, owned bool) []T {
-	switch {
-	case s.start.Needs.Metric == pass.Identity:
-		return s.ones
-	case owned:
-		return s.b.owned(r, arrayMetric)
+func (s *sweep[T]) settleRow(r int) {
+	b, box, scale := s.b, s.box(), s.ones
+	if !s.even {
+		scale = b.inTile(r, box, s.in(metric))
 	}
-	return s.b.row(r, arrayMetric)
+	s.settle(b.inTile(r, box, s.out(direction)), b.owned(r, arrayPoint), b.inTile(r, box, s.in(image)), b.inTile(r, box, s.in(gradient)), scale, s.reach, s.last)
+}
+
+// spansAPlane reports whether the image has both rows and columns, as the fused kernels presume.
+func (s *sweep[T]) spansAPlane() bool { return min(s.grids[fine].Shape[1], s.grids[fine].Shape[2]) > 1 }
+
+// stepsRow returns αD⁻¹ for a row, with zeros after it.
+func (s *sweep[T]) stepsRow(r int) []T {
+	if s.even && r >= 0 {
+		return s.evenSteps
+	}
+	return s.b.from(r, arrayS, 0)
 }
 
 func (s *sweep[T]) load(r int) {
 	b, views := s.b, s.views
-	b.load(r, arrayX, &views[image])
-	b.load(r, arrayGradient, &views[gradient])
-	if s.start.Needs.Metric != pass.Identity {
-		b.load(r, arrayMetric, &views[metric])
+	z, steps := b.row(r, arrayZ), s.stepsRow(r)[:b.width]
+	x := s.row(rowA, b.width)
+	if !s.prox.Bare {
+		x = b.row(r, arrayX)
 	}
-	z, steps := b.row(r, arrayZ), b.row(r, arrayS)
-	s.set.Aim(z, steps, b.row(r, arrayX), b.row(r, arrayGradient), s.metricRow(r, false), T(s.prox.Alpha))
+	b.read(r, x, &views[image])
+	b.read(r, z, &views[gradient])
+	if s.even {
+		s.set.AddScaledRow(z, x, z, T(-s.prox.Alpha))
+	} else {
+		b.read(r, steps, &views[metric])
+		s.set.Aim(z, steps, x, z, steps, T(s.prox.Alpha))
+	}
 	for _, f := range s.shifts {
 		b.load(r, arrayPoint, &views[f])
 		s.addShift(s.prox, f, z, steps, b.row(r, arrayPoint))
@@ -179,7 +200,7 @@ func (s *sweep[T]) load(r int) {
 			if b.load(r, s.q(i, c), &views[s.extra.dual[index]]); s.done > 0 {
 				b.load(r, s.p(i, c), &views[s.extra.momentum[index]])
 			} else {
-				copy(b.row(r, s.p(i, c)), b.row(r, s.q(i, c)))
+				s.set.StoreRow(b.whole(r, s.p(i, c)), b.from(r, s.q(i, c), 0))
 			}
 			index++
 		}

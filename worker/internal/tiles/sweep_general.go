@@ -39,12 +39,14 @@ func newGeneralStepper[T kernel.Float](s *sweep[T]) *generalStepper[T] {
 
 func (g *generalStepper[T]) prepare(r int) {
 	for i, pixels := range g.pixels {
-		size, largest := g.b.row(r, g.stepArray(i)), g.b.row(r, arrayS)
+		size, largest := g.b.row(r, g.stepArray(i)), g.stepsRow(r)
 		for _, at := range pixels {
-			g.set.MaxRows(size, largest, g.b.from(g.b.beside(r, at[0], at[1]), arrayS, at[2]))
-			largest = size
+			if !g.even {
+				g.set.MaxRows(size, largest, g.b.from(g.b.beside(r, at[0], at[1]), arrayS, at[2]))
+				largest = size
+			}
 		}
-		g.set.DivideIntoRow(size, size, g.factors[i])
+		g.set.DivideIntoRow(size, largest, g.factors[i])
 	}
 }
 
@@ -68,7 +70,7 @@ func (g *generalStepper[T]) image(r, offset int) {
 	if g.thresholds {
 		threshold = b.row(r, arrayThreshold)
 	}
-	g.set.Shrink(b.row(r, arrayPoint), b.row(r, arrayZ), b.row(r, arrayS), pull, threshold, g.model.Low, g.model.High)
+	g.set.Shrink(b.row(r, arrayPoint), b.row(r, arrayZ), g.stepsRow(r), pull, threshold, g.model.Low, g.model.High)
 }
 
 func (g *generalStepper[T]) point(r int) { g.image(r, 0) }
@@ -97,16 +99,18 @@ func (g *generalStepper[T]) step(front, number, distance int) {
 }
 
 func (g *generalStepper[T]) price(r int) {
-	from, to := g.b.columns()
+	b := g.b
+	from, to := b.columns()
 	for i := range g.model.Norms {
 		norm, sum, along := &g.model.Norms[i], g.newSquares(to-from), 0.0
 		for c := range norm.Components {
-			before, after := g.row(rowE, to-from), g.row(rowF, to-from)
-			g.difference(before, r, arrayX, &norm.Components[c], from)
-			g.difference(after, r, arrayPoint, &norm.Components[c], from)
-			along += g.set.DotRows(after, g.b.owned(r, g.q(i, c)))
-			g.set.AddScaledRow(after, after, before, -1)
-			g.set.AddSquares(sum.before, sum.after, sum.growth, before, after, 1)
+			at, first, end := b.taps(r, arrayPoint, &norm.Components[c], from, to)
+			scale, q, skip := T(norm.Components[c].Scale), b.from(r, g.q(i, c), first), first-from
+			after := sum.after[skip : end-from]
+			if along += g.set.PriceComponent(after, q, at[0], at[1], at[2], at[3], scale); !g.prox.Bare {
+				x, _, _ := b.taps(r, arrayX, &norm.Components[c], from, to)
+				g.set.CompareComponent(sum.before[skip:end-from], sum.growth[skip:], x[0], x[1], x[2], x[3], at[0], at[1], at[2], at[3], scale)
+			}
 		}
 		value, weighted, change := g.set.NormChange(sum.before, sum.after, sum.growth, g.radii(r, i, from))
 		g.t.sums[pass.Gap] += weighted - along

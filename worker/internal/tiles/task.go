@@ -36,6 +36,8 @@ type task[T kernel.Float] struct {
 	band      band[T]
 	scratch   [scratchRows][]T
 	ones      []T
+	// In the identity metric all rows of a band have the same steps, and share these.
+	evenSteps, evenDualSteps []T
 }
 
 func (e *engine[T]) newTask() *task[T] {
@@ -46,7 +48,9 @@ func (e *engine[T]) newTask() *task[T] {
 		k.scratch[i] = kernel.Aligned[T](width)
 	}
 	k.ones = slices.Repeat([]T{1}, width)
-	k.band.zeros = make([]T, maxWindow+2*rowMargin)
+	for _, row := range []*[]T{&k.band.zeros, &k.band.inner, &k.band.open, &k.evenSteps, &k.evenDualSteps} {
+		*row = kernel.Aligned[T](maxWindow + 2*rowMargin)
+	}
 	return k
 }
 

@@ -13,7 +13,7 @@ func (e *engine[T]) scheduleTry(try *pass.Try) {
 	// Hd is stored only for a method that comes back to it.
 	keep := e.start.Needs.Blur || try.Gradient
 	if e.hasBlurredDir {
-		e.then(func(k *task[T]) { k.tryData(k.in(blurred), k.in(blurredDir), k.in(data), try.Lengths) })
+		e.then(func(k *task[T]) { k.tryData(k.in(blurred), k.in(blurredDir), k.in(data), try) })
 	} else {
 		e.after(reach{forward: true}, []field{direction}, func(k *task[T]) {
 			k.drop(e.extra.momentum...)
@@ -23,7 +23,7 @@ func (e *engine[T]) scheduleTry(try *pass.Try) {
 				v = k.out(blurredDir)
 			}
 			k.forward(direction, func(first, end int, row []T) {
-				if k.tryData(u[first:end], row, y[first:end], try.Lengths); keep {
+				if k.tryData(u[first:end], row, y[first:end], try); keep {
 					k.set.StoreRow(v[first:end], row)
 				}
 			})
@@ -43,8 +43,12 @@ func (e *engine[T]) scheduleTry(try *pass.Try) {
 	}
 }
 
-func (k *task[T]) tryData(u, v, y []T, lengths []float64) {
-	for i, length := range lengths {
+func (k *task[T]) tryData(u, v, y []T, try *pass.Try) {
+	for i, length := range try.Lengths {
+		if try.Bare && k.model.Value != nil {
+			k.t.sums[pass.Objective+pass.Slot(i)] += k.model.Value(u, v, y, T(length))
+			continue
+		}
 		value, remainder := k.model.Try(u, v, y, T(length))
 		k.t.sums[pass.Objective+pass.Slot(i)] += value
 		k.t.sums[pass.Remainder+pass.Slot(i)] += remainder
@@ -74,7 +78,7 @@ func (e *engine[T]) scheduleEvaluate() {
 	e.hasBlurredDir, e.priced = false, false
 	e.then((*task[T]).dropStep)
 	e.scheduleBlur()
-	here := []float64{0}
+	here := &pass.Try{Lengths: []float64{0}, Bare: true}
 	e.then(func(k *task[T]) { k.tryData(k.in(blurred), k.in(blurred), k.in(data), here) })
-	e.schedulePenalties(here)
+	e.schedulePenalties(here.Lengths)
 }

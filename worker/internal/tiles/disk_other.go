@@ -4,8 +4,4 @@ package tiles
 
 import "os"
 
-// Other systems get no advice.
-
 func readAhead(*os.File, int64, int64) {}
-
-func useHugePages([]byte) {}

@@ -1,0 +1,110 @@
+package tiles
+
+import (
+	"slices"
+
+	"github.com/proxtile/proxtile/worker/internal/kernel"
+	"github.com/proxtile/proxtile/worker/internal/terms"
+)
+
+// The components of the second-order penalty.
+const (
+	xx = iota
+	yy
+	yx
+	zz
+	zx
+	zy
+)
+
+// A hessianStepper serves the second-order penalty, alone or with total variation, with fused
+// kernels. Like those of tvStepper they run over whole vectors.
+type hessianStepper[T kernel.Float] struct {
+	*generalStepper[T]
+	norm   int
+	first  int // the array of the first component's q
+	scales [zy + 1]T
+	flat   bool
+	tv     *tvStepper[T] // or nil
+}
+
+// fusibleHessian reports whether the norms are the second-order one and at most a total variation.
+func (s *sweep[T]) fusibleHessian() bool {
+	norms := s.model.Norms
+	return len(norms) == 1+count(slices.ContainsFunc(norms, isGradient)) && slices.ContainsFunc(norms, isHessian) && s.spansAPlane()
+}
+
+func isGradient(norm terms.Norm) bool { return norm.Gradient }
+func isHessian(norm terms.Norm) bool  { return norm.Hessian }
+
+func newHessianStepper[T kernel.Float](s *sweep[T]) *hessianStepper[T] {
+	h := &hessianStepper[T]{generalStepper: newGeneralStepper(s), norm: slices.IndexFunc(s.model.Norms, isHessian)}
+	components := s.model.Norms[h.norm].Components
+	h.first, h.flat = s.q(h.norm, xx), len(components) == zz
+	for c := range components {
+		h.scales[c] = T(components[c].Scale)
+	}
+	if len(s.model.Norms) > 1 {
+		h.tv = newTVStepper(s, 1-h.norm)
+	}
+	return h
+}
+
+func (h *hessianStepper[T]) point(r int) { h.image(r, 0) }
+
+// image finds the image of q, or of p if offset is 1.
+func (h *hessianStepper[T]) image(r, offset int) {
+	b, scale := h.b, &h.scales
+	dual := func(row, component, x int) []T { return b.from(row, h.first+2*component+offset, x) }
+	above, pull := b.beside(r, 0, -1), h.row(rowA, b.vectors)
+	h.set.HessianPull(pull, b.zeros, dual(r, xx, -1), dual(above, yy, 0), dual(r, yy, 0), dual(b.beside(r, 0, 1), yy, 0),
+		dual(above, yx, -1), dual(r, yx, -1), scale[xx], scale[yy], scale[yx])
+	if !h.flat {
+		before := b.beside(r, -1, 0)
+		h.set.HessianPullZ(pull, dual(before, zz, 0), dual(r, zz, 0), dual(b.beside(r, 1, 0), zz, 0), dual(before, zx, -1), dual(r, zx, -1),
+			dual(b.beside(r, -1, -1), zy, 0), dual(before, zy, 0), dual(above, zy, 0), dual(r, zy, 0), scale[zz], scale[zx], scale[zy])
+	}
+	if h.tv != nil {
+		h.tv.addPull(pull, r, offset)
+	}
+	threshold := b.zeros
+	if h.thresholds {
+		threshold = b.from(r, arrayThreshold, 0)
+	}
+	h.set.Shrink(b.whole(r, arrayPoint), b.from(r, arrayZ, 0), h.stepsRow(r), pull, threshold, h.model.Low, h.model.High)
+	b.closeRow(r, arrayPoint)
+}
+
+func (h *hessianStepper[T]) step(front, number, distance int) {
+	b := h.b
+	if b.within(front-b.back, distance+1) {
+		h.image(front-b.back, 1)
+	}
+	r := front - b.back - b.ahead
+	if !b.within(r, distance) {
+		return
+	}
+	if h.tv != nil {
+		h.tv.ascend(r, number)
+	}
+	above, below, before, behind := b.beside(r, 0, -1), b.beside(r, 0, 1), b.beside(r, -1, 0), b.beside(r, 1, 0)
+	scale := func(component, one, other int) T {
+		if one < 0 || other < 0 {
+			return 0
+		}
+		return h.scales[component]
+	}
+	x := func(row int) []T { return b.from(row, arrayPoint, 0) }
+	q := func(component int) []T { return b.from(r, h.first+2*component, 0) }
+	p := func(component int) []T { return b.whole(r, h.first+2*component+1) }
+	left, step, radius := b.from(r, arrayPoint, -1), b.from(r, h.stepArray(h.norm), 0), T(h.model.Norms[h.norm].Weight)
+	if h.flat {
+		h.set.HessianStep2D(p(xx), p(yy), p(yx), q(xx), q(yy), q(yx), left, x(above), x(below), step, b.inner, b.open,
+			h.scales[xx], scale(yy, above, below), scale(yx, r, below), radius, h.inertia[number])
+		return
+	}
+	h.set.HessianStep3D(p(xx), p(yy), p(yx), p(zz), p(zx), p(zy), q(xx), q(yy), q(yx), q(zz), q(zx), q(zy),
+		left, x(above), x(below), x(before), x(behind), x(b.beside(r, 1, 1)), step, b.inner, b.open,
+		h.scales[xx], scale(yy, above, below), scale(yx, r, below), scale(zz, before, behind), scale(zx, r, behind), scale(zy, below, behind),
+		radius, h.inertia[number])
+}
