@@ -10,7 +10,7 @@ import (
 
 const (
 	// A tile is swept in strips no larger than this, so that a band stays in the cache.
-	stripWidth, stripHeight3D = 640, 48
+	stripWidth, stripHeight3D = 640, 32
 	maxDepth                  = 16
 	maxWindow                 = stripWidth + 2*maxDepth + rowMargin
 	// rowMargin zeros lie on both sides of each row of a band.
@@ -42,6 +42,7 @@ type band[T kernel.Float] struct {
 type line struct {
 	z, y     int
 	offset   int
+	inTile   int // where the strip's part of it begins in the tile's arrays
 	distance int // from the strip, in rows or planes
 }
 
@@ -59,7 +60,7 @@ func (k *task[T]) eachStrip(norms []terms.Norm, depth, arrays, passes int, sweep
 		for x := box.Min[2]; x < box.Max[2]; x += width {
 			b.strip = box.Intersect(partition.Box{Min: [3]int{box.Min[0], y, x}, Max: [3]int{box.Max[0], y + height, x + width}})
 			b.window = b.strip.Grow([3]int{depth, depth, depth}).Intersect(partition.Box{Max: k.grids[fine].Shape})
-			b.reset(norms, arrays, passes)
+			b.reset(box, norms, arrays, passes)
 			b.vectors = (b.width + k.set.Lanes - 1) & -k.set.Lanes
 			sweep(b)
 		}
@@ -72,7 +73,7 @@ func evenPart(length, limit int) int {
 	return (length + parts - 1) / parts
 }
 
-func (b *band[T]) reset(norms []terms.Norm, arrays, passes int) {
+func (b *band[T]) reset(tile partition.Box, norms []terms.Norm, arrays, passes int) {
 	size := b.window.Size()
 	b.width, b.height, b.back, b.ahead = size[2], size[1], 0, 0
 	for _, norm := range norms {
@@ -100,7 +101,7 @@ func (b *band[T]) reset(norms []terms.Norm, arrays, passes int) {
 	for z := b.window.Min[0]; z < b.window.Max[0]; z++ {
 		for y := b.window.Min[1]; y < b.window.Max[1]; y++ {
 			distance := max(0, b.strip.Min[0]-z, z+1-b.strip.Max[0], b.strip.Min[1]-y, y+1-b.strip.Max[1])
-			b.lines = append(b.lines, line{z, y, len(b.lines)%ring*b.stride + rowMargin, distance})
+			b.lines = append(b.lines, line{z, y, len(b.lines)%ring*b.stride + rowMargin, tile.Index(z, y, b.strip.Min[2]), distance})
 		}
 	}
 }
@@ -158,10 +159,9 @@ func (b *band[T]) owned(r, array int) []T {
 	return b.row(r, array)[from:to]
 }
 
-// inTile returns the same pixels as owned, of an array that holds the box.
-func (b *band[T]) inTile(r int, box partition.Box, samples []T) []T {
-	first := box.Index(b.lines[r].z, b.lines[r].y, b.strip.Min[2])
-	return samples[first : first+b.strip.Size()[2]]
+// inTile returns the same pixels as owned, of one of the tile's arrays.
+func (b *band[T]) inTile(r int, samples []T) []T {
+	return samples[b.lines[r].inTile:][:b.strip.Max[2]-b.strip.Min[2]]
 }
 
 // taps returns the four shifted rows of a component, and the columns of [from, to) where it exists.

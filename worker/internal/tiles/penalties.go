@@ -89,7 +89,7 @@ func (k *task[T]) tryNormRow(index int, norm *terms.Norm, r int, slot pass.Slot,
 	}
 	var radius []T
 	if isLog(*norm) {
-		radius = k.band.inTile(r, k.box(), k.in(k.extra.radius[index]))
+		radius = k.band.inTile(r, k.in(k.extra.radius[index]))
 	} else {
 		radius = k.constantRow(rowD, to-from, norm.Weight)
 	}

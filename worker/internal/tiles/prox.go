@@ -80,7 +80,7 @@ func (e *engine[T]) scheduleDual(prox *pass.Prox, all batch) {
 // fusedSteps is the most dual steps in one sweep. A deeper halo would cost more than it saves.
 func fusedSteps(shape [3]int, span int) int {
 	if shape[0] > 1 {
-		return 5 / span
+		return 8 / span
 	}
 	return maxDepth/span - 1
 }

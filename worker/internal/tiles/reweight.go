@@ -60,7 +60,7 @@ func (k *task[T]) reweightNorms() {
 						k.difference(component, r, imageArray, &norm.Components[c], from)
 						k.set.AddProductRow(norm2, component, component, 1)
 					}
-					k.set.LogNormTangent(b.inTile(r, k.box(), k.out(k.extra.radius[i])), norm2, T(norm.Weight), T(norm.Log))
+					k.set.LogNormTangent(b.inTile(r, k.out(k.extra.radius[i])), norm2, T(norm.Weight), T(norm.Log))
 				}
 			}
 		}

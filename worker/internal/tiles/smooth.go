@@ -58,10 +58,10 @@ func (k *task[T]) addSmoothGradient(one []terms.Norm, x *view[T], g, diagonal []
 				continue
 			}
 			for c := range norm.Components {
-				k.addAdjoint(b.inTile(r, k.box(), g), r, fluxArrays+c, &norm.Components[c], from)
+				k.addAdjoint(b.inTile(r, g), r, fluxArrays+c, &norm.Components[c], from)
 			}
 			for i := 0; i < len(taps) && diagonal != nil; i++ {
-				at, sum := taps[i].At, b.inTile(r, k.box(), diagonal)
+				at, sum := taps[i].At, b.inTile(r, diagonal)
 				k.set.AddScaledRow(sum, sum, b.from(b.beside(r, -at[0], -at[1]), factorArray, from-at[2]), T(taps[i].Factor*taps[i].Factor))
 			}
 		}

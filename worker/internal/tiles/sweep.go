@@ -34,7 +34,16 @@ type sweep[T kernel.Float] struct {
 	// thresholds says that |x| has weights that cannot be folded into the gradient.
 	thresholds bool
 	reach      T
-	even       bool // the metric is the identity
+	// The tile's arrays that the sweep reads and writes at its own pixels.
+	x, g, scale, d []T
+	results        []result[T]
+	even           bool // the metric is the identity
+}
+
+// A result is an array of the band, and the field of the tile that it goes to.
+type result[T kernel.Float] struct {
+	array int
+	to    []T
 }
 
 // A stepper is the arithmetic of a sweep, on one row at a time.
@@ -85,6 +94,7 @@ func (k *task[T]) sweep(prox *pass.Prox, part batch) {
 	for _, f := range k.shared {
 		k.view(f)
 	}
+	s.open()
 	var arithmetic stepper
 	switch {
 	case s.fusibleTV():
@@ -97,6 +107,22 @@ func (k *task[T]) sweep(prox *pass.Prox, part batch) {
 	k.eachStrip(norms, s.span*(part.steps+1), s.first[len(norms)], part.steps+2, func(*band[T]) { s.run(arithmetic) })
 	if !part.more {
 		k.drop(k.extra.momentum...)
+	}
+}
+
+// open finds the tile's own arrays.
+func (s *sweep[T]) open() {
+	if !s.midway {
+		s.x, s.g, s.scale, s.d = s.in(image), s.in(gradient), s.in(metric), s.out(direction)
+	}
+	index := 0
+	for i, norm := range s.model.Norms {
+		for c := range norm.Components {
+			if s.results = append(s.results, result[T]{s.q(i, c), s.out(s.extra.dual[index])}); s.more {
+				s.results = append(s.results, result[T]{s.p(i, c), s.out(s.extra.momentum[index])})
+			}
+			index++
+		}
 	}
 }
 
@@ -126,7 +152,9 @@ func (s *sweep[T]) run(arithmetic stepper) {
 		}
 		ready := front - s.steps*lag // the last row that all steps have passed
 		if b.within(ready, 0) {
-			s.storeDuals(ready)
+			for _, result := range s.results {
+				s.set.StoreRow(b.inTile(ready, result.to), b.owned(ready, result.array))
+			}
 		}
 		if s.midway {
 			continue
@@ -144,11 +172,11 @@ func (s *sweep[T]) run(arithmetic stepper) {
 }
 
 func (s *sweep[T]) settleRow(r int) {
-	b, box, scale := s.b, s.box(), s.ones
+	b, scale := s.b, s.ones
 	if !s.even {
-		scale = b.inTile(r, box, s.in(metric))
+		scale = b.inTile(r, s.scale)
 	}
-	s.settle(b.inTile(r, box, s.out(direction)), b.owned(r, arrayPoint), b.inTile(r, box, s.in(image)), b.inTile(r, box, s.in(gradient)), scale, s.reach, s.last)
+	s.settle(b.inTile(r, s.d), b.owned(r, arrayPoint), b.inTile(r, s.x), b.inTile(r, s.g), scale, s.reach, s.last)
 }
 
 // spansAPlane reports whether the image has both rows and columns, as the fused kernels presume.
@@ -201,19 +229,6 @@ func (s *sweep[T]) load(r int) {
 				b.load(r, s.p(i, c), &views[s.extra.momentum[index]])
 			} else {
 				s.set.StoreRow(b.whole(r, s.p(i, c)), b.from(r, s.q(i, c), 0))
-			}
-			index++
-		}
-	}
-}
-
-func (s *sweep[T]) storeDuals(r int) {
-	index := 0
-	for i := range s.model.Norms {
-		for c := range s.model.Norms[i].Components {
-			s.set.StoreRow(s.b.inTile(r, s.box(), s.out(s.extra.dual[index])), s.b.owned(r, s.q(i, c)))
-			if s.more {
-				s.set.StoreRow(s.b.inTile(r, s.box(), s.out(s.extra.momentum[index])), s.b.owned(r, s.p(i, c)))
 			}
 			index++
 		}

@@ -21,8 +21,15 @@ type view[T kernel.Float] struct {
 
 type viewPart[T kernel.Float] struct {
 	box     partition.Box // the pixels that it gives
-	layout  partition.Box // the pixels that samples holds
 	samples []T           // nil for zeros
+	// The pixel z, y, x is at origin + z·plane + y·row + x.
+	origin, plane, row int
+}
+
+// layOut says which pixels the samples hold.
+func (p *viewPart[T]) layOut(box partition.Box) {
+	size := box.Size()
+	p.origin, p.plane, p.row = box.Index(0, 0, 0), size[1]*size[2], size[2]
 }
 
 // view returns a field as it was when the stage began. It must be among the stage's shared fields.
@@ -30,18 +37,19 @@ func (k *task[T]) view(f field) *view[T] {
 	v := &k.views[f]
 	v.parts, v.band, v.fetch = v.parts[:0], partition.Box{}, k.set.FetchRow
 	for _, need := range k.needs {
-		part, source := viewPart[T]{box: need.box, layout: need.box}, k.tiles[need.tile]
+		part, layout, source := viewPart[T]{box: need.box}, need.box, k.tiles[need.tile]
 		switch {
 		case source == nil:
 			payload := k.inbox.from[k.Owners[need.tile]]
 			part.samples = payload[slices.Index(k.shared, f)*(len(payload)/len(k.shared))+need.at:]
 		case source.blocks[f].absent():
 		case source.blocks[f].slot == 0 && (source == k.t || need.box.Size()[2] > narrow):
-			part.samples, part.layout = source.blocks[f].samples, source.box(f)
+			part.samples, layout = source.blocks[f].samples, source.box(f)
 		default:
 			part.samples = k.borrow(need.box.Len())
 			k.fail(k.extract(source, f, need.box, part.samples))
 		}
+		part.layOut(layout)
 		v.parts = append(v.parts, part)
 	}
 	return v
@@ -69,9 +77,9 @@ func (v *view[T]) read(z, y, x0 int, dst []T) {
 		case part.samples == nil:
 			clear(dst[from-x0 : to-x0])
 		case to-from > narrow:
-			v.fetch(dst[from-x0:to-x0], part.samples[part.layout.Index(z, y, from):])
+			v.fetch(dst[from-x0:to-x0], part.samples[part.origin+z*part.plane+y*part.row+from:])
 		default:
-			copy(dst[from-x0:to-x0], part.samples[part.layout.Index(z, y, from):])
+			copy(dst[from-x0:to-x0], part.samples[part.origin+z*part.plane+y*part.row+from:])
 		}
 	}
 }
