@@ -15,6 +15,8 @@ type isfbem struct {
 	metric pass.Metric
 	// lipschitz says that the constant of ∇f is known, tight, and holds in the metric.
 	lipschitz bool
+	// convex says that the model is, in x alone.
+	convex bool
 
 	Alpha    float64
 	FirstGap float64
@@ -23,7 +25,8 @@ type isfbem struct {
 
 func newISFBEM(model Model, options Options) method {
 	metric, traits := metricNamed(options.Metric), model.traits()
-	return &isfbem{metric: metric, lipschitz: metric == pass.Identity && !traits.rough && !traits.smooth}
+	return &isfbem{metric: metric, lipschitz: metric == pass.Identity && !traits.rough && !traits.smooth,
+		convex: !traits.nonConvex && !model.FitBackground}
 }
 
 func (m *isfbem) needs() pass.Needs { return pass.Needs{Step: true, Metric: m.metric} }
@@ -79,6 +82,8 @@ func (m *isfbem) step(s *session) error {
 		}
 		s.accept(tried[0])
 		s.Pending.Carry = inertial
+		// Here the gap of the prox bounds how far F is from its least value.
+		s.proven = m.exact(s) && m.convex && p.gap <= s.negligible()/2
 		return nil
 	}
 }
@@ -99,7 +104,7 @@ func (m *isfbem) firstAlpha(s *session) float64 {
 func (m *isfbem) gapTest(s *session) gapTest {
 	k := float64(s.Iteration)
 	if m.exact(s) {
-		ε := max(m.FirstGap*math.Pow(16, -k-1), s.negligible())
+		ε := max(m.FirstGap*math.Pow(64, -k-1), 0.45*s.negligible())
 		return func(proxPoint) float64 { return ε }
 	}
 	ε := max(m.FirstGap*min(0.5, math.Pow(k, -3.1)), s.negligible())

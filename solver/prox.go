@@ -81,7 +81,7 @@ func (s *session) prox(linear *pass.Linearise, prox pass.Prox, allowed gapTest) 
 func nextBatch(spent int, atOnce bool, gap, target float64) int {
 	switch {
 	case !atOnce:
-		return min(spent*3/4, dualCap/2)
+		return min(spent*7/8, dualCap/2)
 	case gap < target/4:
 		return spent * 2 / 3
 	case gap < target*3/4:

@@ -169,6 +169,8 @@ func (r *Run) iterate(s *session) error {
 		s.RoseAt = s.Iteration
 	}
 	switch tolerance := r.options.Tolerance; {
+	case tolerance > 0 && s.proven:
+		s.StopReason = converged
 	case tolerance == 0 || s.Iteration < window:
 	case s.meanChange() <= tolerance:
 		s.StopReason = converged

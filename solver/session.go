@@ -17,6 +17,7 @@ type session struct {
 	tiles     pass.Runner
 	tolerance float64
 	inexact   bool // the prox needs dual steps
+	proven    bool // F is known to be within the tolerance of its least value
 }
 
 func (r *Run) session(ctx context.Context, tiles pass.Runner) *session {

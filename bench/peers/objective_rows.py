@@ -53,7 +53,7 @@ class Problem:
             "gaussian",
             "--reg",
             f"tv:{self.weight}",
-            f"--bounds={0 if psf else '-inf'},inf",
+            *(["--bounds=0,inf"] if psf else ["--bounds=-inf,inf", "--tol", TOLERANCE]),
         ]
         self.recipe = (self.path.name, without_folders(self.flags))
 

@@ -39,8 +39,10 @@ func BenchmarkDualStep(b *testing.B) {
 			for _, kernels := range kernel.Available() {
 				b.Run(fmt.Sprint(model, "/", shape, "/", kernels), func(b *testing.B) {
 					m, pixels := benchTeam(b, "poisson "+model+":0.05", shape, kernels)
+					batch := pass.Command{Prox: &pass.Prox{Alpha: 1, Steps: steps}}
+					m.do(batch) // takes its memory
 					for b.Loop() {
-						m.do(pass.Command{Prox: &pass.Prox{Alpha: 1, Steps: steps}})
+						m.do(batch)
 					}
 					b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N)/pixels/steps, "ns/pixel")
 				})
@@ -53,8 +55,10 @@ func BenchmarkDualStep(b *testing.B) {
 // bytes are those of the arrays that a pass must read and write, and the copy shows what memory can do.
 func BenchmarkPasses(b *testing.B) {
 	m, pixels := benchTeam(b, "poisson tv:0.05", [3]int{1, 4096, 4096}, "")
-	from, to := make([]float32, int(pixels)), make([]float32, int(pixels))
-	copy(from, to)
+	from, to := kernel.Aligned[float32](int(pixels)), kernel.Aligned[float32](int(pixels))
+	for i := range from {
+		from[i] = float32(i) // some processors move zeros faster
+	}
 	passes := []struct {
 		name   string
 		arrays float64
@@ -64,8 +68,11 @@ func BenchmarkPasses(b *testing.B) {
 		{"linearise", 13, func() {
 			m.do(pass.Command{Accept: &pass.Accept{Length: 1}, Linear: &pass.Linearise{Inertia: 0.5, Low: 1e-3, High: 1e3}})
 		}},
-		{"prox4", 8, func() { m.do(pass.Command{Prox: &pass.Prox{Alpha: 1, Steps: 4}}) }},
+		{"prox4", 8, func() { m.do(pass.Command{Prox: &pass.Prox{Alpha: 1, Steps: 4, Bare: true}}) }},
 		{"try", 3, func() { m.do(pass.Command{Try: &pass.Try{Lengths: []float64{1}}}) }},
+	}
+	for _, p := range passes {
+		p.run() // takes its memory
 	}
 	spent := make([]time.Duration, len(passes))
 	for b.Loop() {
