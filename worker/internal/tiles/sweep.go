@@ -36,12 +36,12 @@ type sweep[T kernel.Float] struct {
 	reach      T
 	// The tile's arrays that the sweep reads and writes at its own pixels.
 	x, g, scale, d []T
-	results        []result[T]
+	outlets        []outlet[T]
 	even           bool // the metric is the identity
 }
 
-// A result is an array of the band, and the field of the tile that it goes to.
-type result[T kernel.Float] struct {
+// An outlet is an array of the band, and the field of the tile that it goes to.
+type outlet[T kernel.Float] struct {
 	array int
 	to    []T
 }
@@ -118,8 +118,8 @@ func (s *sweep[T]) open() {
 	index := 0
 	for i, norm := range s.model.Norms {
 		for c := range norm.Components {
-			if s.results = append(s.results, result[T]{s.q(i, c), s.out(s.extra.dual[index])}); s.more {
-				s.results = append(s.results, result[T]{s.p(i, c), s.out(s.extra.momentum[index])})
+			if s.outlets = append(s.outlets, outlet[T]{s.q(i, c), s.out(s.extra.dual[index])}); s.more {
+				s.outlets = append(s.outlets, outlet[T]{s.p(i, c), s.out(s.extra.momentum[index])})
 			}
 			index++
 		}
@@ -152,8 +152,8 @@ func (s *sweep[T]) run(arithmetic stepper) {
 		}
 		ready := front - s.steps*lag // the last row that all steps have passed
 		if b.within(ready, 0) {
-			for _, result := range s.results {
-				s.set.StoreRow(b.inTile(ready, result.to), b.owned(ready, result.array))
+			for _, out := range s.outlets {
+				s.set.StoreRow(b.inTile(ready, out.to), b.owned(ready, out.array))
 			}
 		}
 		if s.midway {
