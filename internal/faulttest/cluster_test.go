@@ -162,13 +162,20 @@ func (c *cluster) stopAt(when moment, client *restoration) (status job.Status) {
 				return true
 			}
 		}
-		c.valve.turn()
-		if status.State != job.Running {
-			time.Sleep(20 * time.Millisecond)
-		}
+		c.step(status)
 		return false
 	})
 	return status
+}
+
+// step turns the valve once, and waits the longer the further the job has come. So however slow the
+// disk is beside the processor, the job cannot use its iterations up while a checkpoint is written.
+func (c *cluster) step(status job.Status) {
+	c.valve.turn()
+	if status.State != job.Running || status.Workers == 0 {
+		time.Sleep(20 * time.Millisecond)
+	}
+	time.Sleep(time.Millisecond << min(status.Iteration/3, 8))
 }
 
 // uncommittedTiles counts the blobs of checkpoints newer than the job's.

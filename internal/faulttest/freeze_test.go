@@ -24,8 +24,8 @@ func (c *cluster) stepUntil(what string, wanted func(job.Status) bool) {
 		if status.State.Ended() {
 			c.t.Fatalf("the job was %s before %s", status.State, what)
 		}
-		c.valve.turn()
-		time.Sleep(5 * time.Millisecond)
+		c.step(status)
+		time.Sleep(4 * time.Millisecond)
 		return false
 	})
 }

@@ -13,7 +13,7 @@ import (
 
 // smallProblem has sixteen tiles, each about one turn of the valve in a checkpoint.
 func smallProblem(t testing.TB) *problem {
-	return newProblem(t, [3]int{1, 128, 128}, "--psf gaussian:1.5 --tile 32 --max-iter 60")
+	return newProblem(t, [3]int{1, 128, 128}, "--psf gaussian:1.5 --tile 32 --max-iter 36")
 }
 
 // standing starts a job on two workers, and returns with it standing at a moment.
