@@ -28,6 +28,12 @@ func TestAKilledLocalisationKeepsItsFinishedFrames(t *testing.T) {
 	sideBySide(t, map[string]func(*testing.T){
 		"on a cluster":      func(t *testing.T) { testLocaliseOnCluster(t, p) },
 		"in a state folder": func(t *testing.T) { testLocaliseLocally(t, p) },
+		"and one that would outgrow its memory is refused": func(t *testing.T) {
+			client := p.restore(t, "--memory", "1MiB") // enough for a thread, but not for a batch too
+			if client.expectExit(2); !strings.Contains(client.log.String(), "the frames need a worker with") {
+				t.Error("the refusal does not give the need")
+			}
+		},
 	})
 }
 

@@ -79,3 +79,8 @@ func LeastMemory(forTiles int64) string { return humanize.IBytes(uint64(forTiles
 func TooLittleMemory(forTiles int64) error {
 	return fault.Input("the job needs a worker with %s of memory even with its tiles on disk: raise --memory, or give a smaller --tile", LeastMemory(forTiles))
 }
+
+// TooLittleMemoryForFrames refuses a localisation whose batches fit no worker.
+func TooLittleMemoryForFrames(forBatch int64) error {
+	return fault.Input("the frames need a worker with %s of memory: raise --memory, or give a smaller --upsample", LeastMemory(forBatch))
+}

@@ -139,11 +139,15 @@ func (l *leader) able(e *entry) (able []*member, whyNone string) {
 		return nil, "waiting for a worker whose --data-root holds the job's files"
 	}
 	if len(e.pending) > 0 {
-		least := e.demand(e.pending[0], 1).least()
+		d := e.demand(e.pending[0], 1)
+		least, refuse := d.least(), parts.TooLittleMemory
+		if d.whole { // a batch of frames cannot go to disk
+			least, refuse = d.memory(1), parts.TooLittleMemoryForFrames
+		}
 		able = slices.DeleteFunc(able, func(m *member) bool { return m.Memory < least })
 		if len(able) == 0 {
 			if e.State == job.Queued && len(e.tasks) == 0 {
-				l.end(e, job.Failed, parts.TooLittleMemory(least))
+				l.end(e, job.Failed, refuse(least))
 			}
 			return nil, fmt.Sprintf("waiting for a worker with %s of memory", parts.LeastMemory(least))
 		}
