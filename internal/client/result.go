@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync"
 
 	"github.com/proxtile/proxtile/internal/job"
 	"github.com/proxtile/proxtile/internal/message"
@@ -19,12 +18,12 @@ type finished struct {
 	folders []string
 }
 
-func (c *Cluster) finished(ctx context.Context, id string, slow func()) (done finished, err error) {
-	result, err := await(ctx, c, message.Results, id, nil)
+func (c *Cluster) finished(ctx context.Context, id string, notice func(string)) (done finished, err error) {
+	result, err := await(ctx, c, message.Results, id, once(notice, forCoordinator))
 	if err != nil {
 		return done, err
 	}
-	detail, err := await(ctx, c, message.Show, id, nil)
+	detail, err := await(ctx, c, message.Show, id, once(notice, forCoordinator))
 	if err != nil {
 		return done, err
 	}
@@ -32,22 +31,22 @@ func (c *Cluster) finished(ctx context.Context, id string, slow func()) (done fi
 	err = c.transfer(func() (err error) {
 		done.plan, err = transit.GetPlan(ctx, c.uploads, result.Upload)
 		return err
-	}, slow)
+	}, once(notice, forBlobs))
 	return done, err
 }
 
 // download writes the results that workers have left in the store. If one of them is lost, it
 // reopens that task.
-func (c *Cluster) download(ctx context.Context, done finished, out *output, slow func()) error {
+func (c *Cluster) download(ctx context.Context, done finished, out *output, notice func(string)) error {
 	err := c.transfer(func() error {
 		if out.table != nil {
 			return transit.CollectTable(ctx, c.uploads, done.folders, out.table)
 		}
 		return transit.CollectImage(ctx, c.uploads, out.spec, done.folders, out.writer)
-	}, slow)
+	}, once(notice, forBlobs))
 	if lost, ok := errors.AsType[transit.LostError](err); ok {
 		err = fmt.Errorf("%w; repeat the job's command to solve that problem anew", err)
-		if _, refused := await(ctx, c, message.Reopen, message.Loss{ID: done.report.Job, Task: lost.Task, Cause: err.Error()}, nil); refused != nil {
+		if _, refused := await(ctx, c, message.Reopen, message.Loss{ID: done.report.Job, Task: lost.Task, Cause: err.Error()}, once(notice, forCoordinator)); refused != nil {
 			return lost
 		}
 	}
@@ -55,10 +54,10 @@ func (c *Cluster) download(ctx context.Context, done finished, out *output, slow
 }
 
 // collect completes the output of a job that is done.
-func (c *Cluster) collect(ctx context.Context, id string, out *output, slow func()) (job.Report, error) {
-	done, err := c.finished(ctx, id, slow)
+func (c *Cluster) collect(ctx context.Context, id string, out *output, notice func(string)) (job.Report, error) {
+	done, err := c.finished(ctx, id, notice)
 	if err == nil && done.plan.Output == transit.Blobs {
-		err = c.download(ctx, done, out, slow)
+		err = c.download(ctx, done, out, notice)
 	}
 	if err != nil || done.plan.Publish {
 		return done.report, err
@@ -73,8 +72,7 @@ func (c *Cluster) Fetch(ctx context.Context, id, path string, overwrite bool, no
 	if _, err := c.Show(ctx, id); err != nil {
 		return "", job.Report{}, err
 	}
-	slow := sync.OnceFunc(func() { notice(forBlobs) })
-	done, err := c.finished(ctx, id, slow)
+	done, err := c.finished(ctx, id, notice)
 	if err != nil {
 		return "", done.report, err
 	}
@@ -89,7 +87,7 @@ func (c *Cluster) Fetch(ctx context.Context, id, path string, overwrite bool, no
 	if err = out.create(ctx, false); err == nil && done.plan.Publish {
 		err = out.copyFrom(ctx, original)
 	} else if err == nil {
-		err = c.download(ctx, done, out, slow)
+		err = c.download(ctx, done, out, notice)
 	}
 	if err == nil {
 		err = out.commit(ctx, &done.report)

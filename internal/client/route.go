@@ -84,7 +84,7 @@ func (r *runner) clusterPlan(ctx context.Context, cluster *Cluster) (transit.Pla
 	if err != nil {
 		return plan, err
 	}
-	listing, err := await(ctx, cluster, message.List, message.None{}, nil)
+	listing, err := await(ctx, cluster, message.List, message.None{}, once(r.Notice, forCoordinator))
 	if err != nil {
 		return plan, err
 	}

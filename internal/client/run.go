@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
-	"sync"
 
 	"github.com/proxtile/proxtile/internal/blob"
 	"github.com/proxtile/proxtile/internal/inside"
@@ -178,7 +177,7 @@ func (r *runner) finish(ctx context.Context, cluster *Cluster, submitted message
 	if err != nil {
 		return job.Report{}, err
 	}
-	report, err := cluster.collect(ctx, status.ID, r.output, sync.OnceFunc(func() { r.Notice(forBlobs) }))
+	report, err := cluster.collect(ctx, status.ID, r.output, r.Notice)
 	if !submitted.Attached {
 		report.ResumedFrom = 0
 	}

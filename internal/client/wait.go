@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/proxtile/proxtile/internal/job"
@@ -24,6 +25,9 @@ func waiting(progress func(job.Status), status job.Status, reason string) func()
 	status.Waiting = reason
 	return func() { progress(status) }
 }
+
+// once returns what tells the reason for a wait a single time, where there is no progress to show.
+func once(notice func(string), reason string) func() { return sync.OnceFunc(func() { notice(reason) }) }
 
 // oversee runs work. While that is stuck it calls slow, if set, every two seconds, and now and then
 // tries another server, as its own may be cut off.
