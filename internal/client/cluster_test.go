@@ -135,8 +135,7 @@ func running(detail message.Detail) bool { return detail.Status.Iteration > 0 &&
 func ended(detail message.Detail) bool   { return detail.Status.State.Ended() }
 
 func TestAJobMovesWithItsWorkersAndOutlivesItsCoordinator(t *testing.T) {
-	checkpoints := t.TempDir()
-	c := newTestCluster(t, coordinator.Options{Checkpoints: checkpoints})
+	c := newTestCluster(t, coordinator.Options{Checkpoints: t.TempDir()})
 	spec := singleJob(t, t.TempDir(), 3000)
 	want, _ := solveDirectly(t, spec)
 	c.slow.Store(true)
@@ -165,14 +164,25 @@ func TestAJobMovesWithItsWorkersAndOutlivesItsCoordinator(t *testing.T) {
 	if report.Job != id || report.Recoveries != 1 || report.ResumedFrom < reached || report.Workers != 2 || len(report.History) != 3001 {
 		t.Errorf("job %s, %d recoveries, resumed from %d, %d workers, %d points", report.Job, report.Recoveries, report.ResumedFrom, report.Workers, len(report.History))
 	}
-	c.until("the checkpoints are swept", func() bool { return len(filesBelow(checkpoints)) == 1 })
 	stopSecond()
+}
+
+func TestAFolderOfCheckpointsIsSweptAndMustBeShared(t *testing.T) {
+	checkpoints := t.TempDir()
+	c := newTestCluster(t, coordinator.Options{Checkpoints: checkpoints})
+	c.slow.Store(true)
+	stop := c.addPacedWorker(parts.Worker{})
+	c.options.CheckpointEvery = time.Millisecond
+	id := c.detach(singleJob(t, t.TempDir(), 1e9))
+	c.untilJob(id, "it has a checkpoint", func(d message.Detail) bool { return d.Status.Checkpointed > 0 && len(filesBelow(checkpoints)) > 1 })
+	must(c.Cancel(t.Context(), id))
+	stop()
+	c.until("the checkpoints are swept", func() bool { return len(filesBelow(checkpoints)) == 1 })
 
 	// With its mark gone, the folder is to a newcomer as one that is not shared.
 	check(t, os.Remove(filesBelow(checkpoints)[0]))
 	c.addWorker(worker.Options{})
-	spec.Output.Options.Overwrite = true
-	_, err = Run(t.Context(), spec, c.options)
+	_, err := Run(t.Context(), singleJob(t, t.TempDir(), 5), c.options)
 	expectRefusal(t, err, "does not see the coordinator's checkpoints")
 }
 
