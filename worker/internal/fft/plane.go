@@ -53,8 +53,8 @@ func (w *Workspace[T]) transform(spectrum []T) {
 		re, im := w.groupOf(spectrum, row)
 		w.gather(w.groupRe, w.groupIm, row)
 		w.x.forward(w.groupRe, w.groupIm, w.lanes)
-		w.kernels.StoreRow(re, w.groupRe)
-		w.kernels.StoreRow(im, w.groupIm)
+		w.kernels.StreamRow(re, w.groupRe)
+		w.kernels.StreamRow(im, w.groupIm)
 	}
 }
 
@@ -62,8 +62,8 @@ func (w *Workspace[T]) transform(spectrum []T) {
 func (w *Workspace[T]) restore(spectrum []T) {
 	for row := 0; row < w.halfRows; row += w.lanes {
 		re, im := w.groupOf(spectrum, row)
-		w.kernels.FetchRow(w.groupRe, re)
-		w.kernels.FetchRow(w.groupIm, im)
+		w.kernels.StreamRow(w.groupRe, re)
+		w.kernels.StreamRow(w.groupIm, im)
 		w.x.inverse(w.groupRe, w.groupIm, w.lanes)
 		w.scatter(w.groupRe, w.groupIm, row)
 	}

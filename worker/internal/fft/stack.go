@@ -35,8 +35,8 @@ func (w *Workspace[T]) ConvolveStack(in []int, out []Route, correlate bool) {
 				w.kernels.AddRow(toRe, re[route.Z*width:])
 				w.kernels.AddRow(toIm, im[route.Z*width:])
 			} else {
-				w.kernels.StoreRow(toRe, re[route.Z*width:])
-				w.kernels.StoreRow(toIm, im[route.Z*width:])
+				w.kernels.StreamRow(toRe, re[route.Z*width:])
+				w.kernels.StreamRow(toIm, im[route.Z*width:])
 			}
 		}
 	}
@@ -48,8 +48,8 @@ func (w *Workspace[T]) transformChunk(in []int, start, width int) (re, im []T) {
 		toRe, toIm := re[z*width:][:width], im[z*width:][:width]
 		if z < len(in) && in[z] >= 0 {
 			slot := w.slot(in[z])
-			w.kernels.FetchRow(toRe, slot[start:])
-			w.kernels.FetchRow(toIm, slot[w.spectrum/2+start:])
+			w.kernels.StreamRow(toRe, slot[start:])
+			w.kernels.StreamRow(toIm, slot[w.spectrum/2+start:])
 		} else {
 			clear(toRe)
 			clear(toIm)

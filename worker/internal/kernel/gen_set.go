@@ -58,8 +58,7 @@ type Set[T Float] struct {
 	TvBareGap         func(qx []T, qy []T, qz []T, point []T, belowPoint []T, behindPoint []T, scaleY T, scaleZ T, radius T) (gap float64, value float64)
 	ProbeFunctions    func(logs []T, log1ps []T, remainders []T, exps []T, expm1s []T, x []T)
 	ProbeLanguage     func(out []T, a []T, b []T, c []T, d []T, e []T, f []T, g []T, h []T, j []T, k []T, l []T, p T, q T) (s0 float64, s1 float64, s2 float64, s3 float64, count float64, peak float64)
-	FetchRow          func(dst []T, src []T)
-	StoreRow          func(dst []T, src []T)
+	StreamRow         func(dst []T, src []T)
 	FillRow           func(dst []T, value T)
 	AffineRow         func(dst []T, x []T, factor T, shift T)
 	AddScaledRow      func(dst []T, a []T, b []T, factor T)
@@ -162,8 +161,7 @@ func twins[T Float]() *Set[T] {
 	s.TvBareGap = tvBareGap[T]
 	s.ProbeFunctions = probeFunctions[T]
 	s.ProbeLanguage = probeLanguage[T]
-	s.FetchRow = fetchRow[T]
-	s.StoreRow = storeRow[T]
+	s.StreamRow = streamRow[T]
 	s.FillRow = fillRow[T]
 	s.AffineRow = affineRow[T]
 	s.AddScaledRow = addScaledRow[T]

@@ -78,8 +78,7 @@ func setAVX2F32() *Set[float32] {
 	s.TvBareGap = tvBareGapAVX2F32
 	s.ProbeFunctions = probeFunctionsAVX2F32
 	s.ProbeLanguage = probeLanguageAVX2F32
-	s.FetchRow = fetchRowAVX2F32
-	s.StoreRow = storeRowAVX2F32
+	s.StreamRow = streamRowAVX2F32
 	s.FillRow = fillRowAVX2F32
 	s.AffineRow = affineRowAVX2F32
 	s.AddScaledRow = addScaledRowAVX2F32
@@ -330,10 +329,7 @@ func probeFunctionsAVX2F32(logsArg []float32, log1psArg []float32, remaindersArg
 func probeLanguageAVX2F32(outArg []float32, aArg []float32, bArg []float32, cArg []float32, dArg []float32, eArg []float32, fArg []float32, gArg []float32, hArg []float32, jArg []float32, kArg []float32, lArg []float32, pArg float32, qArg float32) (s0Arg float64, s1Arg float64, s2Arg float64, s3Arg float64, countArg float64, peakArg float64)
 
 //go:noescape
-func fetchRowAVX2F32(dstArg []float32, srcArg []float32)
-
-//go:noescape
-func storeRowAVX2F32(dstArg []float32, srcArg []float32)
+func streamRowAVX2F32(dstArg []float32, srcArg []float32)
 
 //go:noescape
 func fillRowAVX2F32(dstArg []float32, valueArg float32)
@@ -483,8 +479,7 @@ func setAVX2F64() *Set[float64] {
 	s.TvBareGap = tvBareGapAVX2F64
 	s.ProbeFunctions = probeFunctionsAVX2F64
 	s.ProbeLanguage = probeLanguageAVX2F64
-	s.FetchRow = fetchRowAVX2F64
-	s.StoreRow = storeRowAVX2F64
+	s.StreamRow = streamRowAVX2F64
 	s.FillRow = fillRowAVX2F64
 	s.AffineRow = affineRowAVX2F64
 	s.AddScaledRow = addScaledRowAVX2F64
@@ -735,10 +730,7 @@ func probeFunctionsAVX2F64(logsArg []float64, log1psArg []float64, remaindersArg
 func probeLanguageAVX2F64(outArg []float64, aArg []float64, bArg []float64, cArg []float64, dArg []float64, eArg []float64, fArg []float64, gArg []float64, hArg []float64, jArg []float64, kArg []float64, lArg []float64, pArg float64, qArg float64) (s0Arg float64, s1Arg float64, s2Arg float64, s3Arg float64, countArg float64, peakArg float64)
 
 //go:noescape
-func fetchRowAVX2F64(dstArg []float64, srcArg []float64)
-
-//go:noescape
-func storeRowAVX2F64(dstArg []float64, srcArg []float64)
+func streamRowAVX2F64(dstArg []float64, srcArg []float64)
 
 //go:noescape
 func fillRowAVX2F64(dstArg []float64, valueArg float64)
@@ -888,8 +880,7 @@ func setAVX512F32() *Set[float32] {
 	s.TvBareGap = tvBareGapAVX512F32
 	s.ProbeFunctions = probeFunctionsAVX512F32
 	s.ProbeLanguage = probeLanguageAVX512F32
-	s.FetchRow = fetchRowAVX512F32
-	s.StoreRow = storeRowAVX512F32
+	s.StreamRow = streamRowAVX512F32
 	s.FillRow = fillRowAVX512F32
 	s.AffineRow = affineRowAVX512F32
 	s.AddScaledRow = addScaledRowAVX512F32
@@ -1140,10 +1131,7 @@ func probeFunctionsAVX512F32(logsArg []float32, log1psArg []float32, remaindersA
 func probeLanguageAVX512F32(outArg []float32, aArg []float32, bArg []float32, cArg []float32, dArg []float32, eArg []float32, fArg []float32, gArg []float32, hArg []float32, jArg []float32, kArg []float32, lArg []float32, pArg float32, qArg float32) (s0Arg float64, s1Arg float64, s2Arg float64, s3Arg float64, countArg float64, peakArg float64)
 
 //go:noescape
-func fetchRowAVX512F32(dstArg []float32, srcArg []float32)
-
-//go:noescape
-func storeRowAVX512F32(dstArg []float32, srcArg []float32)
+func streamRowAVX512F32(dstArg []float32, srcArg []float32)
 
 //go:noescape
 func fillRowAVX512F32(dstArg []float32, valueArg float32)
@@ -1293,8 +1281,7 @@ func setAVX512F64() *Set[float64] {
 	s.TvBareGap = tvBareGapAVX512F64
 	s.ProbeFunctions = probeFunctionsAVX512F64
 	s.ProbeLanguage = probeLanguageAVX512F64
-	s.FetchRow = fetchRowAVX512F64
-	s.StoreRow = storeRowAVX512F64
+	s.StreamRow = streamRowAVX512F64
 	s.FillRow = fillRowAVX512F64
 	s.AffineRow = affineRowAVX512F64
 	s.AddScaledRow = addScaledRowAVX512F64
@@ -1545,10 +1532,7 @@ func probeFunctionsAVX512F64(logsArg []float64, log1psArg []float64, remaindersA
 func probeLanguageAVX512F64(outArg []float64, aArg []float64, bArg []float64, cArg []float64, dArg []float64, eArg []float64, fArg []float64, gArg []float64, hArg []float64, jArg []float64, kArg []float64, lArg []float64, pArg float64, qArg float64) (s0Arg float64, s1Arg float64, s2Arg float64, s3Arg float64, countArg float64, peakArg float64)
 
 //go:noescape
-func fetchRowAVX512F64(dstArg []float64, srcArg []float64)
-
-//go:noescape
-func storeRowAVX512F64(dstArg []float64, srcArg []float64)
+func streamRowAVX512F64(dstArg []float64, srcArg []float64)
 
 //go:noescape
 func fillRowAVX512F64(dstArg []float64, valueArg float64)

@@ -78,8 +78,7 @@ func setNEONF32() *Set[float32] {
 	s.TvBareGap = tvBareGapNEONF32
 	s.ProbeFunctions = probeFunctionsNEONF32
 	s.ProbeLanguage = probeLanguageNEONF32
-	s.FetchRow = fetchRowNEONF32
-	s.StoreRow = storeRowNEONF32
+	s.StreamRow = streamRowNEONF32
 	s.FillRow = fillRowNEONF32
 	s.AffineRow = affineRowNEONF32
 	s.AddScaledRow = addScaledRowNEONF32
@@ -330,10 +329,7 @@ func probeFunctionsNEONF32(logsArg []float32, log1psArg []float32, remaindersArg
 func probeLanguageNEONF32(outArg []float32, aArg []float32, bArg []float32, cArg []float32, dArg []float32, eArg []float32, fArg []float32, gArg []float32, hArg []float32, jArg []float32, kArg []float32, lArg []float32, pArg float32, qArg float32) (s0Arg float64, s1Arg float64, s2Arg float64, s3Arg float64, countArg float64, peakArg float64)
 
 //go:noescape
-func fetchRowNEONF32(dstArg []float32, srcArg []float32)
-
-//go:noescape
-func storeRowNEONF32(dstArg []float32, srcArg []float32)
+func streamRowNEONF32(dstArg []float32, srcArg []float32)
 
 //go:noescape
 func fillRowNEONF32(dstArg []float32, valueArg float32)
@@ -483,8 +479,7 @@ func setNEONF64() *Set[float64] {
 	s.TvBareGap = tvBareGapNEONF64
 	s.ProbeFunctions = probeFunctionsNEONF64
 	s.ProbeLanguage = probeLanguageNEONF64
-	s.FetchRow = fetchRowNEONF64
-	s.StoreRow = storeRowNEONF64
+	s.StreamRow = streamRowNEONF64
 	s.FillRow = fillRowNEONF64
 	s.AffineRow = affineRowNEONF64
 	s.AddScaledRow = addScaledRowNEONF64
@@ -735,10 +730,7 @@ func probeFunctionsNEONF64(logsArg []float64, log1psArg []float64, remaindersArg
 func probeLanguageNEONF64(outArg []float64, aArg []float64, bArg []float64, cArg []float64, dArg []float64, eArg []float64, fArg []float64, gArg []float64, hArg []float64, jArg []float64, kArg []float64, lArg []float64, pArg float64, qArg float64) (s0Arg float64, s1Arg float64, s2Arg float64, s3Arg float64, countArg float64, peakArg float64)
 
 //go:noescape
-func fetchRowNEONF64(dstArg []float64, srcArg []float64)
-
-//go:noescape
-func storeRowNEONF64(dstArg []float64, srcArg []float64)
+func streamRowNEONF64(dstArg []float64, srcArg []float64)
 
 //go:noescape
 func fillRowNEONF64(dstArg []float64, valueArg float64)

@@ -11,6 +11,9 @@ func secondDifference[T Float](before, here, after T) T { return (after - here) 
 //kernel:vector
 func hessianPull[T Float](pull, from, leftXX, aboveYY, yy, belowYY, leftAboveYX, leftYX []T, scaleXX, scaleYY, scaleYX T) {
 	for i := range pull {
+		lookAhead(leftXX)
+		lookAhead(belowYY)
+		lookAhead(leftYX)
 		sum := fma(scaleXX, secondDifference(leftXX[i], leftXX[i+1], leftXX[i+2]), from[i])
 		sum = fma(scaleYY, secondDifference(aboveYY[i], yy[i], belowYY[i]), sum)
 		pull[i] = fma(scaleYX, (leftAboveYX[i]-leftAboveYX[i+1])+(leftYX[i+1]-leftYX[i]), sum)

@@ -79,6 +79,9 @@ func tvImage[T Float](x, z, s, leftQX, qy, aboveQY, qz, beforeQZ []T, scaleY, sc
 //kernel:vector
 func tvPull[T Float](pull, leftQX, qy, aboveQY, qz, beforeQZ []T, scaleY, scaleZ T) {
 	for i := range pull {
+		lookAhead(leftQX)
+		lookAhead(qy)
+		lookAhead(qz)
 		pull[i] += tvAdjoint(leftQX, qy, aboveQY, qz, beforeQZ, i, scaleY, scaleZ)
 	}
 }

@@ -4,22 +4,13 @@ package kernel
 
 func clip[T Float](x, low, high T) T { return min(max(x, low), high) }
 
-// fetchRow copies from an array that is in memory and not yet in the cache.
+// streamRow copies between arrays that are gone through in order and may not be in the cache.
 //
 //kernel:vector
-func fetchRow[T Float](dst, src []T) {
-	for i := range dst {
-		lookAhead(src)
-		dst[i] = src[i]
-	}
-}
-
-// storeRow copies to such an array.
-//
-//kernel:vector
-func storeRow[T Float](dst, src []T) {
+func streamRow[T Float](dst, src []T) {
 	for i := range dst {
 		lookAhead(dst)
+		lookAhead(src)
 		dst[i] = src[i]
 	}
 }
@@ -63,6 +54,7 @@ func multiplyRows[T Float](dst, a, b []T) {
 //kernel:vector
 func maxRows[T Float](dst, a, b []T) {
 	for i := range dst {
+		lookAhead(dst)
 		dst[i] = max(a[i], b[i])
 	}
 }

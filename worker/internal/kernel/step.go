@@ -58,6 +58,9 @@ func aim[T Float](z, s, x, gradient, metric []T, α T) {
 //kernel:vector
 func shrink[T Float](x, z, s, pull, threshold []T, low, high T) {
 	for i := range x {
+		lookAhead(x)
+		lookAhead(z)
+		lookAhead(s)
 		target, cut := fma(-s[i], pull[i], z[i]), s[i]*threshold[i]
 		x[i] = clip(target-clip(target, -cut, cut), low, high)
 	}

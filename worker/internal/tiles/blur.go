@@ -37,7 +37,7 @@ func (k *task[T]) forward(from field, emit func(first, end int, row []T)) {
 func (k *task[T]) adjoint(from, to field) {
 	box, dst := k.box(), k.out(to)
 	k.blur.Adjoint(k.blurSpace(), box, k.view(from).read, func(z, y int, row []T) {
-		k.set.StoreRow(dst[box.Index(z, y, box.Min[2]):][:len(row)], row)
+		k.set.StreamRow(dst[box.Index(z, y, box.Min[2]):][:len(row)], row)
 	})
 	k.drop(from)
 }

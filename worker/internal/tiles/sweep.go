@@ -153,7 +153,7 @@ func (s *sweep[T]) run(arithmetic stepper) {
 		ready := front - s.steps*lag // the last row that all steps have passed
 		if b.within(ready, 0) {
 			for _, out := range s.outlets {
-				s.set.StoreRow(b.inTile(ready, out.to), b.owned(ready, out.array))
+				s.set.StreamRow(b.inTile(ready, out.to), b.owned(ready, out.array))
 			}
 		}
 		if s.midway {
@@ -228,7 +228,7 @@ func (s *sweep[T]) load(r int) {
 			if b.load(r, s.q(i, c), &views[s.extra.dual[index]]); s.done > 0 {
 				b.load(r, s.p(i, c), &views[s.extra.momentum[index]])
 			} else {
-				s.set.StoreRow(b.whole(r, s.p(i, c)), b.from(r, s.q(i, c), 0))
+				s.set.StreamRow(b.whole(r, s.p(i, c)), b.from(r, s.q(i, c), 0))
 			}
 			index++
 		}

@@ -24,7 +24,7 @@ func (e *engine[T]) scheduleTry(try *pass.Try) {
 			}
 			k.forward(direction, func(first, end int, row []T) {
 				if k.tryData(u[first:end], row, y[first:end], try); keep {
-					k.set.StoreRow(v[first:end], row)
+					k.set.StreamRow(v[first:end], row)
 				}
 			})
 		})

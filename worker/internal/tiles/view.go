@@ -35,7 +35,7 @@ func (p *viewPart[T]) layOut(box partition.Box) {
 // view returns a field as it was when the stage began. It must be among the stage's shared fields.
 func (k *task[T]) view(f field) *view[T] {
 	v := &k.views[f]
-	v.parts, v.band, v.fetch = v.parts[:0], partition.Box{}, k.set.FetchRow
+	v.parts, v.band, v.fetch = v.parts[:0], partition.Box{}, k.set.StreamRow
 	for _, need := range k.needs {
 		part, layout, source := viewPart[T]{box: need.box}, need.box, k.tiles[need.tile]
 		switch {
