@@ -57,6 +57,7 @@ type state struct {
 	Progress
 	Started                bool
 	Scale, Unit, Lipschitz float64
+	Pixels                 float64
 	Isotropic              bool
 	Changes                [window]float64
 	Least                  float64 // the least F so far
@@ -132,7 +133,8 @@ func (r *Run) start(s *session) error {
 		s.Scale = math.Ldexp(1, int(math.Round(math.Log2(peak))))
 	}
 	s.Filled = s.LeftOut > 0 && fill
-	mean := survey.Get(pass.Total) / max(survey.Get(pass.Pixels), 1)
+	s.Pixels = survey.Get(pass.Pixels)
+	mean := survey.Get(pass.Total) / max(s.Pixels, 1)
 	reply, err := s.run(pass.Command{
 		Start:    &pass.Start{Scale: s.Scale, Mean: mean, Incomplete: s.LeftOut > 0, Needs: r.Needs()},
 		Evaluate: true,
@@ -174,10 +176,16 @@ func (r *Run) iterate(s *session) error {
 	case tolerance == 0 || s.Iteration < window:
 	case s.meanChange() <= tolerance:
 		s.StopReason = converged
-	case s.Iteration-s.LeastAt >= patience && s.Iteration-s.RoseAt < window && s.meanChange() < 1e-4:
+	case s.Iteration-s.LeastAt >= patience && s.Iteration-s.RoseAt < window && s.flickers():
 		s.StopReason = roundingFloor
 	}
 	return nil
+}
+
+// flickers reports whether the changes of F are as small as rounding: beside F, or where the fit is
+// perfect and F is near 0, beside the data.
+func (s *state) flickers() bool {
+	return s.meanChange() < 1e-4 || s.Objective-s.Least < 1e-7*s.Unit*s.Pixels
 }
 
 func (s *state) meanChange() (mean float64) {

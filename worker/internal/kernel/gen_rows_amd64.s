@@ -1129,6 +1129,214 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
+TEXT ·uniteRowsAVX2F32(SB), 0, $8-72
+	NO_LOCAL_POINTERS
+	MOVQ dstArg_len+8(FP), CX
+	TESTQ CX, CX
+	JEQ checked
+	CMPQ dstArg_len+8(FP), CX
+	JLT short
+	CMPQ aArg_len+32(FP), CX
+	JLT short
+	CMPQ bArg_len+56(FP), CX
+	JLT short
+checked:
+	MOVQ dstArg_base+0(FP), BX
+	MOVQ aArg_base+24(FP), SI
+	MOVQ bArg_base+48(FP), DI
+	VMOVUPS c7fffffff7fffffff<>(SB), Y5
+	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
+	ANDQ $-8, CX
+	CMPQ AX, CX
+	JGE tail
+	PCALIGN $32
+loop:
+	VANDPS 0(SI)(AX*4), Y5, Y0
+	VANDPS 0(DI)(AX*4), Y5, Y1
+	VADDPS Y1, Y0, Y0
+	VMOVUPS Y0, 0(BX)(AX*4)
+	ADDQ $8, AX
+	CMPQ AX, CX
+	JLT loop
+tail:
+	MOVQ dstArg_len+8(FP), CX
+	SUBQ AX, CX
+	JEQ done
+	NEGQ CX
+	LEAQ ·laneMasks+32(SB), DX
+	LEAQ (DX)(CX*4), CX
+	VMOVUPS (CX), Y0
+	VMASKMOVPS 0(SI)(AX*4), Y0, Y0
+	VANDPS Y5, Y0, Y0
+	VMOVUPS (CX), Y1
+	VMASKMOVPS 0(DI)(AX*4), Y1, Y1
+	VANDPS Y5, Y1, Y1
+	VADDPS Y1, Y0, Y0
+	VMOVUPS (CX), Y1
+	VMASKMOVPS Y0, Y1, 0(BX)(AX*4)
+done:
+	VZEROUPPER
+	RET
+short:
+	CALL ·panicShortSlice(SB)
+	RET
+
+TEXT ·uniteRowsAVX2F64(SB), 0, $8-72
+	NO_LOCAL_POINTERS
+	MOVQ dstArg_len+8(FP), CX
+	TESTQ CX, CX
+	JEQ checked
+	CMPQ dstArg_len+8(FP), CX
+	JLT short
+	CMPQ aArg_len+32(FP), CX
+	JLT short
+	CMPQ bArg_len+56(FP), CX
+	JLT short
+checked:
+	MOVQ dstArg_base+0(FP), BX
+	MOVQ aArg_base+24(FP), SI
+	MOVQ bArg_base+48(FP), DI
+	VMOVUPS c7fffffffffffffff<>(SB), Y5
+	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
+	ANDQ $-4, CX
+	CMPQ AX, CX
+	JGE tail
+	PCALIGN $32
+loop:
+	VANDPD 0(SI)(AX*8), Y5, Y0
+	VANDPD 0(DI)(AX*8), Y5, Y1
+	VADDPD Y1, Y0, Y0
+	VMOVUPS Y0, 0(BX)(AX*8)
+	ADDQ $4, AX
+	CMPQ AX, CX
+	JLT loop
+tail:
+	MOVQ dstArg_len+8(FP), CX
+	SUBQ AX, CX
+	JEQ done
+	NEGQ CX
+	LEAQ ·laneMasks+32(SB), DX
+	LEAQ (DX)(CX*8), CX
+	VMOVUPS (CX), Y0
+	VMASKMOVPD 0(SI)(AX*8), Y0, Y0
+	VANDPD Y5, Y0, Y0
+	VMOVUPS (CX), Y1
+	VMASKMOVPD 0(DI)(AX*8), Y1, Y1
+	VANDPD Y5, Y1, Y1
+	VADDPD Y1, Y0, Y0
+	VMOVUPS (CX), Y1
+	VMASKMOVPD Y0, Y1, 0(BX)(AX*8)
+done:
+	VZEROUPPER
+	RET
+short:
+	CALL ·panicShortSlice(SB)
+	RET
+
+TEXT ·uniteRowsAVX512F32(SB), 0, $8-72
+	NO_LOCAL_POINTERS
+	MOVQ dstArg_len+8(FP), CX
+	TESTQ CX, CX
+	JEQ checked
+	CMPQ dstArg_len+8(FP), CX
+	JLT short
+	CMPQ aArg_len+32(FP), CX
+	JLT short
+	CMPQ bArg_len+56(FP), CX
+	JLT short
+checked:
+	MOVQ dstArg_base+0(FP), BX
+	MOVQ aArg_base+24(FP), SI
+	MOVQ bArg_base+48(FP), DI
+	VBROADCASTSS c7fffffff7fffffff<>(SB), Z5
+	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
+	ANDQ $-16, CX
+	CMPQ AX, CX
+	JGE tail
+	PCALIGN $32
+loop:
+	VANDPS 0(SI)(AX*4), Z5, Z0
+	VANDPS 0(DI)(AX*4), Z5, Z1
+	VADDPS Z1, Z0, Z0
+	VMOVUPS Z0, 0(BX)(AX*4)
+	ADDQ $16, AX
+	CMPQ AX, CX
+	JLT loop
+tail:
+	MOVQ dstArg_len+8(FP), CX
+	SUBQ AX, CX
+	JEQ done
+	MOVL $1, DX
+	SHLL CX, DX
+	DECL DX
+	KMOVW DX, K1
+	VMOVUPS.Z 0(SI)(AX*4), K1, Z0
+	VANDPS Z5, Z0, Z0
+	VMOVUPS.Z 0(DI)(AX*4), K1, Z1
+	VANDPS Z5, Z1, Z1
+	VADDPS Z1, Z0, Z0
+	VMOVUPS Z0, K1, 0(BX)(AX*4)
+done:
+	VZEROUPPER
+	RET
+short:
+	CALL ·panicShortSlice(SB)
+	RET
+
+TEXT ·uniteRowsAVX512F64(SB), 0, $8-72
+	NO_LOCAL_POINTERS
+	MOVQ dstArg_len+8(FP), CX
+	TESTQ CX, CX
+	JEQ checked
+	CMPQ dstArg_len+8(FP), CX
+	JLT short
+	CMPQ aArg_len+32(FP), CX
+	JLT short
+	CMPQ bArg_len+56(FP), CX
+	JLT short
+checked:
+	MOVQ dstArg_base+0(FP), BX
+	MOVQ aArg_base+24(FP), SI
+	MOVQ bArg_base+48(FP), DI
+	VBROADCASTSD c7fffffffffffffff<>(SB), Z5
+	XORL AX, AX
+	MOVQ dstArg_len+8(FP), CX
+	ANDQ $-8, CX
+	CMPQ AX, CX
+	JGE tail
+	PCALIGN $32
+loop:
+	VANDPD 0(SI)(AX*8), Z5, Z0
+	VANDPD 0(DI)(AX*8), Z5, Z1
+	VADDPD Z1, Z0, Z0
+	VMOVUPS Z0, 0(BX)(AX*8)
+	ADDQ $8, AX
+	CMPQ AX, CX
+	JLT loop
+tail:
+	MOVQ dstArg_len+8(FP), CX
+	SUBQ AX, CX
+	JEQ done
+	MOVL $1, DX
+	SHLL CX, DX
+	DECL DX
+	KMOVW DX, K1
+	VMOVUPD.Z 0(SI)(AX*8), K1, Z0
+	VANDPD Z5, Z0, Z0
+	VMOVUPD.Z 0(DI)(AX*8), K1, Z1
+	VANDPD Z5, Z1, Z1
+	VADDPD Z1, Z0, Z0
+	VMOVUPD Z0, K1, 0(BX)(AX*8)
+done:
+	VZEROUPPER
+	RET
+short:
+	CALL ·panicShortSlice(SB)
+	RET
+
 TEXT ·maxRowsAVX2F32(SB), 0, $8-72
 	NO_LOCAL_POINTERS
 	MOVQ dstArg_len+8(FP), CX
@@ -2424,3 +2632,15 @@ DATA c3fe6a09e667f3bcd<>+8(SB)/8, $0x3fe6a09e667f3bcd
 DATA c3fe6a09e667f3bcd<>+16(SB)/8, $0x3fe6a09e667f3bcd
 DATA c3fe6a09e667f3bcd<>+24(SB)/8, $0x3fe6a09e667f3bcd
 GLOBL c3fe6a09e667f3bcd<>(SB), RODATA|NOPTR, $32
+
+DATA c7fffffff7fffffff<>+0(SB)/8, $0x7fffffff7fffffff
+DATA c7fffffff7fffffff<>+8(SB)/8, $0x7fffffff7fffffff
+DATA c7fffffff7fffffff<>+16(SB)/8, $0x7fffffff7fffffff
+DATA c7fffffff7fffffff<>+24(SB)/8, $0x7fffffff7fffffff
+GLOBL c7fffffff7fffffff<>(SB), RODATA|NOPTR, $32
+
+DATA c7fffffffffffffff<>+0(SB)/8, $0x7fffffffffffffff
+DATA c7fffffffffffffff<>+8(SB)/8, $0x7fffffffffffffff
+DATA c7fffffffffffffff<>+16(SB)/8, $0x7fffffffffffffff
+DATA c7fffffffffffffff<>+24(SB)/8, $0x7fffffffffffffff
+GLOBL c7fffffffffffffff<>(SB), RODATA|NOPTR, $32

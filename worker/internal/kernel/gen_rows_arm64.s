@@ -613,6 +613,124 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
+TEXT ·uniteRowsNEONF32(SB), 0, $16-72
+	NO_LOCAL_POINTERS
+	MOVD dstArg_len+8(FP), R1
+	CBZ R1, checked
+	MOVD dstArg_len+8(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD aArg_len+32(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD bArg_len+56(FP), R0
+	CMP R1, R0
+	BLT short
+checked:
+	MOVD dstArg_base+0(FP), R2
+	MOVD aArg_base+24(FP), R3
+	MOVD bArg_base+48(FP), R4
+	MOVD $c7fffffff7fffffff<>(SB), R17
+	FMOVQ (R17), F5
+	MOVD $0, R0
+	CMP $4, R1
+	BLT tail
+loop:
+	ADD R0<<2, R3, R17
+	FMOVQ 0(R17), F0
+	WORD $0x4e251c00 // and v0 v0 v5
+	ADD R0<<2, R4, R17
+	FMOVQ 0(R17), F1
+	WORD $0x4e251c21 // and v1 v1 v5
+	WORD $0x4e21d400 // fadd v0 v0 v1
+	ADD R0<<2, R2, R17
+	FMOVQ F0, 0(R17)
+	ADD $4, R0
+	SUB $4, R1
+	CMP $4, R1
+	BGE loop
+tail:
+	CMP $1, R1
+	BLT done
+lane:
+	ADD R0<<2, R3, R17
+	FMOVS 0(R17), F0
+	WORD $0x4e251c00 // and v0 v0 v5
+	ADD R0<<2, R4, R17
+	FMOVS 0(R17), F1
+	WORD $0x4e251c21 // and v1 v1 v5
+	WORD $0x4e21d400 // fadd v0 v0 v1
+	ADD R0<<2, R2, R17
+	FMOVS F0, 0(R17)
+	ADD $1, R0
+	SUB $1, R1
+	CMP $1, R1
+	BGE lane
+done:
+	RET
+short:
+	CALL ·panicShortSlice(SB)
+	RET
+
+TEXT ·uniteRowsNEONF64(SB), 0, $16-72
+	NO_LOCAL_POINTERS
+	MOVD dstArg_len+8(FP), R1
+	CBZ R1, checked
+	MOVD dstArg_len+8(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD aArg_len+32(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD bArg_len+56(FP), R0
+	CMP R1, R0
+	BLT short
+checked:
+	MOVD dstArg_base+0(FP), R2
+	MOVD aArg_base+24(FP), R3
+	MOVD bArg_base+48(FP), R4
+	MOVD $c7fffffffffffffff<>(SB), R17
+	FMOVQ (R17), F5
+	MOVD $0, R0
+	CMP $2, R1
+	BLT tail
+loop:
+	ADD R0<<3, R3, R17
+	FMOVQ 0(R17), F0
+	WORD $0x4e251c00 // and v0 v0 v5
+	ADD R0<<3, R4, R17
+	FMOVQ 0(R17), F1
+	WORD $0x4e251c21 // and v1 v1 v5
+	WORD $0x4e61d400 // fadd v0 v0 v1
+	ADD R0<<3, R2, R17
+	FMOVQ F0, 0(R17)
+	ADD $2, R0
+	SUB $2, R1
+	CMP $2, R1
+	BGE loop
+tail:
+	CMP $1, R1
+	BLT done
+lane:
+	ADD R0<<3, R3, R17
+	FMOVD 0(R17), F0
+	WORD $0x4e251c00 // and v0 v0 v5
+	ADD R0<<3, R4, R17
+	FMOVD 0(R17), F1
+	WORD $0x4e251c21 // and v1 v1 v5
+	WORD $0x4e61d400 // fadd v0 v0 v1
+	ADD R0<<3, R2, R17
+	FMOVD F0, 0(R17)
+	ADD $1, R0
+	SUB $1, R1
+	CMP $1, R1
+	BGE lane
+done:
+	RET
+short:
+	CALL ·panicShortSlice(SB)
+	RET
+
 TEXT ·maxRowsNEONF32(SB), 0, $16-72
 	NO_LOCAL_POINTERS
 	MOVD dstArg_len+8(FP), R1
@@ -1319,3 +1437,15 @@ DATA c3fe6a09e667f3bcd<>+8(SB)/8, $0x3fe6a09e667f3bcd
 DATA c3fe6a09e667f3bcd<>+16(SB)/8, $0x3fe6a09e667f3bcd
 DATA c3fe6a09e667f3bcd<>+24(SB)/8, $0x3fe6a09e667f3bcd
 GLOBL c3fe6a09e667f3bcd<>(SB), RODATA|NOPTR, $32
+
+DATA c7fffffff7fffffff<>+0(SB)/8, $0x7fffffff7fffffff
+DATA c7fffffff7fffffff<>+8(SB)/8, $0x7fffffff7fffffff
+DATA c7fffffff7fffffff<>+16(SB)/8, $0x7fffffff7fffffff
+DATA c7fffffff7fffffff<>+24(SB)/8, $0x7fffffff7fffffff
+GLOBL c7fffffff7fffffff<>(SB), RODATA|NOPTR, $32
+
+DATA c7fffffffffffffff<>+0(SB)/8, $0x7fffffffffffffff
+DATA c7fffffffffffffff<>+8(SB)/8, $0x7fffffffffffffff
+DATA c7fffffffffffffff<>+16(SB)/8, $0x7fffffffffffffff
+DATA c7fffffffffffffff<>+24(SB)/8, $0x7fffffffffffffff
+GLOBL c7fffffffffffffff<>(SB), RODATA|NOPTR, $32

@@ -64,6 +64,7 @@ type Set[T Float] struct {
 	AddScaledRow      func(dst []T, a []T, b []T, factor T)
 	AddProductRow     func(dst []T, a []T, b []T, factor T)
 	MultiplyRows      func(dst []T, a []T, b []T)
+	UniteRows         func(dst []T, a []T, b []T)
 	MaxRows           func(dst []T, a []T, b []T)
 	DivideIntoRow     func(dst []T, x []T, above T)
 	ClipRow           func(dst []T, x []T, low T, high T)
@@ -167,6 +168,7 @@ func twins[T Float]() *Set[T] {
 	s.AddScaledRow = addScaledRow[T]
 	s.AddProductRow = addProductRow[T]
 	s.MultiplyRows = multiplyRows[T]
+	s.UniteRows = uniteRows[T]
 	s.MaxRows = maxRows[T]
 	s.DivideIntoRow = divideIntoRow[T]
 	s.ClipRow = clipRow[T]

@@ -84,6 +84,7 @@ func setAVX2F32() *Set[float32] {
 	s.AddScaledRow = addScaledRowAVX2F32
 	s.AddProductRow = addProductRowAVX2F32
 	s.MultiplyRows = multiplyRowsAVX2F32
+	s.UniteRows = uniteRowsAVX2F32
 	s.MaxRows = maxRowsAVX2F32
 	s.DivideIntoRow = divideIntoRowAVX2F32
 	s.ClipRow = clipRowAVX2F32
@@ -347,6 +348,9 @@ func addProductRowAVX2F32(dstArg []float32, aArg []float32, bArg []float32, fact
 func multiplyRowsAVX2F32(dstArg []float32, aArg []float32, bArg []float32)
 
 //go:noescape
+func uniteRowsAVX2F32(dstArg []float32, aArg []float32, bArg []float32)
+
+//go:noescape
 func maxRowsAVX2F32(dstArg []float32, aArg []float32, bArg []float32)
 
 //go:noescape
@@ -485,6 +489,7 @@ func setAVX2F64() *Set[float64] {
 	s.AddScaledRow = addScaledRowAVX2F64
 	s.AddProductRow = addProductRowAVX2F64
 	s.MultiplyRows = multiplyRowsAVX2F64
+	s.UniteRows = uniteRowsAVX2F64
 	s.MaxRows = maxRowsAVX2F64
 	s.DivideIntoRow = divideIntoRowAVX2F64
 	s.ClipRow = clipRowAVX2F64
@@ -748,6 +753,9 @@ func addProductRowAVX2F64(dstArg []float64, aArg []float64, bArg []float64, fact
 func multiplyRowsAVX2F64(dstArg []float64, aArg []float64, bArg []float64)
 
 //go:noescape
+func uniteRowsAVX2F64(dstArg []float64, aArg []float64, bArg []float64)
+
+//go:noescape
 func maxRowsAVX2F64(dstArg []float64, aArg []float64, bArg []float64)
 
 //go:noescape
@@ -886,6 +894,7 @@ func setAVX512F32() *Set[float32] {
 	s.AddScaledRow = addScaledRowAVX512F32
 	s.AddProductRow = addProductRowAVX512F32
 	s.MultiplyRows = multiplyRowsAVX512F32
+	s.UniteRows = uniteRowsAVX512F32
 	s.MaxRows = maxRowsAVX512F32
 	s.DivideIntoRow = divideIntoRowAVX512F32
 	s.ClipRow = clipRowAVX512F32
@@ -1149,6 +1158,9 @@ func addProductRowAVX512F32(dstArg []float32, aArg []float32, bArg []float32, fa
 func multiplyRowsAVX512F32(dstArg []float32, aArg []float32, bArg []float32)
 
 //go:noescape
+func uniteRowsAVX512F32(dstArg []float32, aArg []float32, bArg []float32)
+
+//go:noescape
 func maxRowsAVX512F32(dstArg []float32, aArg []float32, bArg []float32)
 
 //go:noescape
@@ -1287,6 +1299,7 @@ func setAVX512F64() *Set[float64] {
 	s.AddScaledRow = addScaledRowAVX512F64
 	s.AddProductRow = addProductRowAVX512F64
 	s.MultiplyRows = multiplyRowsAVX512F64
+	s.UniteRows = uniteRowsAVX512F64
 	s.MaxRows = maxRowsAVX512F64
 	s.DivideIntoRow = divideIntoRowAVX512F64
 	s.ClipRow = clipRowAVX512F64
@@ -1548,6 +1561,9 @@ func addProductRowAVX512F64(dstArg []float64, aArg []float64, bArg []float64, fa
 
 //go:noescape
 func multiplyRowsAVX512F64(dstArg []float64, aArg []float64, bArg []float64)
+
+//go:noescape
+func uniteRowsAVX512F64(dstArg []float64, aArg []float64, bArg []float64)
 
 //go:noescape
 func maxRowsAVX512F64(dstArg []float64, aArg []float64, bArg []float64)

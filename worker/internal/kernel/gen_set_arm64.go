@@ -84,6 +84,7 @@ func setNEONF32() *Set[float32] {
 	s.AddScaledRow = addScaledRowNEONF32
 	s.AddProductRow = addProductRowNEONF32
 	s.MultiplyRows = multiplyRowsNEONF32
+	s.UniteRows = uniteRowsNEONF32
 	s.MaxRows = maxRowsNEONF32
 	s.DivideIntoRow = divideIntoRowNEONF32
 	s.ClipRow = clipRowNEONF32
@@ -347,6 +348,9 @@ func addProductRowNEONF32(dstArg []float32, aArg []float32, bArg []float32, fact
 func multiplyRowsNEONF32(dstArg []float32, aArg []float32, bArg []float32)
 
 //go:noescape
+func uniteRowsNEONF32(dstArg []float32, aArg []float32, bArg []float32)
+
+//go:noescape
 func maxRowsNEONF32(dstArg []float32, aArg []float32, bArg []float32)
 
 //go:noescape
@@ -485,6 +489,7 @@ func setNEONF64() *Set[float64] {
 	s.AddScaledRow = addScaledRowNEONF64
 	s.AddProductRow = addProductRowNEONF64
 	s.MultiplyRows = multiplyRowsNEONF64
+	s.UniteRows = uniteRowsNEONF64
 	s.MaxRows = maxRowsNEONF64
 	s.DivideIntoRow = divideIntoRowNEONF64
 	s.ClipRow = clipRowNEONF64
@@ -746,6 +751,9 @@ func addProductRowNEONF64(dstArg []float64, aArg []float64, bArg []float64, fact
 
 //go:noescape
 func multiplyRowsNEONF64(dstArg []float64, aArg []float64, bArg []float64)
+
+//go:noescape
+func uniteRowsNEONF64(dstArg []float64, aArg []float64, bArg []float64)
 
 //go:noescape
 func maxRowsNEONF64(dstArg []float64, aArg []float64, bArg []float64)

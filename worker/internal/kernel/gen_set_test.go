@@ -60,6 +60,7 @@ var rangedParameter = map[string]int{
 	"AddScaledRow":      0,
 	"AddProductRow":     0,
 	"MultiplyRows":      0,
+	"UniteRows":         0,
 	"MaxRows":           0,
 	"DivideIntoRow":     0,
 	"ClipRow":           0,

@@ -47,6 +47,12 @@ func (k *task[T]) advance(along field, length T, carry bool) {
 		carried = 1
 	}
 	s := k.edit(step)
+	if k.t.hasLit && along == direction && !carry {
+		clear(s)
+		d := k.in(direction)
+		k.eachLit(len(x), func(from, to int) { k.set.AdvanceAndRecord(x[from:to], s[from:to], d[from:to], length, 0, low, high) })
+		return
+	}
 	k.set.AdvanceAndRecord(x, s, k.in(along), length, carried, low, high)
 }
 

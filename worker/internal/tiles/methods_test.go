@@ -173,3 +173,25 @@ func TestRichardsonLucyIsTheMultiplicativeUpdate(t *testing.T) {
 		t.Errorf("the images are %.1e apart", difference)
 	}
 }
+
+func TestAPerfectFitEndsBeforeTheIterationLimit(t *testing.T) {
+	for _, model := range []string{"poisson tv:0.1", "gaussian tv:0.1"} {
+		c := naive.Recipe{Shape: [3]int{1, 33, 40}, PSF: [3]int{1, 7, 7}, Model: model}.Make()
+		c.Layers[job.Data] = slices.Repeat([]float64{100}, 33*40)
+		c.Precision, c.Options = 32, solver.Options{Tolerance: 1e-6, MaxIterations: 1000}
+		if end := solve(t, c); end.StopReason == "max-iter" || apart(c.Layers[job.Data], end.image) > 1e-4 {
+			t.Errorf("%s: %s after %d iterations, %.1e from the data", model, end.StopReason, end.Iteration, apart(c.Layers[job.Data], end.image))
+		}
+	}
+}
+
+func TestDenoisingStopsOnceItsGapProvesTheTolerance(t *testing.T) {
+	c := naive.Recipe{Shape: [3]int{1, 30, 34}, PSF: [3]int{1, 1, 1}, Model: "gaussian tv:8", Peak: 200}.Make()
+	best := c.Objective(c.Solve(4000))
+	for _, tolerance := range []float64{1e-2, 1e-4} {
+		c.Options = solver.Options{Tolerance: tolerance, MaxIterations: 100}
+		if end := solve(t, c); end.StopReason != "converged" || end.Iteration > 4 || relative(end.Objective, best) > tolerance {
+			t.Errorf("--tol %g: %s after %d iterations, %.1e above the optimum", tolerance, end.StopReason, end.Iteration, relative(end.Objective, best))
+		}
+	}
+}

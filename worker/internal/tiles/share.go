@@ -125,6 +125,9 @@ func (e *engine[T]) Run(ctx context.Context, command pass.Command) (reply pass.R
 			return reply, err
 		}
 	}
+	if command.Evaluate { // comes after the reading and before the writing
+		e.store.shed()
+	}
 	for _, t := range e.local {
 		for slot := pass.Objective; e.model != nil && slot < pass.Remainder; slot++ {
 			t.sums[slot] *= e.model.Unit

@@ -1,6 +1,6 @@
 package tiles
 
-import "bytes"
+import "unsafe"
 
 // A sparse penalty leaves most of x, and of the way d to its prox point, at exactly 0. Such pixels add
 // nothing to a pointwise sum, so a step notes once where the others are, and its sums visit only those.
@@ -19,26 +19,20 @@ func (e *engine[T]) sparse() bool {
 // noteLit records the blocks of a chunk in which x or its prox point is not 0, and returns their runs.
 func (k *task[T]) noteLit(from int, x, point []T) []litRun {
 	t, before := k.t, len(k.t.lit)
-	dark := func(start, end int) bool {
-		zeros := bytesOf(k.store.zeros[:end-start])
-		return bytes.Equal(bytesOf(point[start:end]), zeros) && bytes.Equal(bytesOf(x[start:end]), zeros)
-	}
-	// Long stretches are ruled out first, at a fraction of the calls.
-	const stretch = 8 * litBlock
-	for first := 0; first < len(x); first += stretch {
-		last := min(first+stretch, len(x))
-		if dark(first, last) {
+	both := k.row(rowD, (len(x)+litBlock-1)&-litBlock)
+	clear(both[len(x):])
+	k.set.UniteRows(both[:len(x)], x, point)
+	words := unsafe.Slice((*[litBlock / 2]uint64)(unsafe.Pointer(&both[0])), len(both)*sizeOf[T]()/(4*litBlock))
+	for i := range words {
+		if w := &words[i]; w[0]|w[1]|w[2]|w[3]|w[4]|w[5]|w[6]|w[7] == 0 {
 			continue
 		}
-		for start := first; start < last; start += litBlock {
-			end := min(start+litBlock, last)
-			switch n := len(t.lit); {
-			case dark(start, end):
-			case n > before && t.lit[n-1].to >= from+start-litBlock: // a gap of one block costs less than a call
-				t.lit[n-1].to = from + end
-			default:
-				t.lit = append(t.lit, litRun{from + start, from + end})
-			}
+		start := from + i*4/sizeOf[T]()*litBlock
+		end := min(start+litBlock, from+len(x))
+		if n := len(t.lit); n > before && t.lit[n-1].to >= start-litBlock { // a gap of one block costs less than a call
+			t.lit[n-1].to = end
+		} else {
+			t.lit = append(t.lit, litRun{start, end})
 		}
 	}
 	return t.lit[before:]

@@ -3,7 +3,9 @@ package tiles
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"os"
+	"runtime/debug"
 	"sync"
 	"unsafe"
 
@@ -101,6 +103,19 @@ func (s *store[T]) release(b block[T]) {
 	if b.slot != 0 {
 		s.freeSlots = append(s.freeSlots, b.slot)
 	}
+}
+
+// shed frees the spare arrays that have a slab to themselves, and hands them back with other garbage.
+// With tiles so large, the buffers of reading and writing would otherwise add much to the peak.
+func (s *store[T]) shed() {
+	alone := func(length int) bool { return 2*length*sizeOf[T]() >= slabBytes }
+	if !alone(len(s.zeros)) {
+		return
+	}
+	s.mutex.Lock()
+	maps.DeleteFunc(s.spare, func(length int, _ [][]T) bool { return alone(length) })
+	s.mutex.Unlock()
+	debug.FreeOSMemory()
 }
 
 func (s *store[T]) takeSlot() int64 {
