@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/proxtile/proxtile/internal/fault"
+	"github.com/proxtile/proxtile/internal/leftover"
 )
 
 // A File takes its name at Commit.
@@ -28,7 +29,8 @@ func Create(path string, overwrite bool, suffix string) (*File, error) {
 	if err := checkFree(path, overwrite); err != nil {
 		return nil, err
 	}
-	name := filepath.Join(filepath.Dir(path), ".proxtile-"+rand.Text()[:10]+".part")
+	leftover.Sweep(filepath.Dir(path))
+	name := filepath.Join(filepath.Dir(path), leftover.Owner()+"-"+rand.Text()[:10]+leftover.Suffix)
 	file, err := os.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
 	if err != nil {
 		var cause *fs.PathError
@@ -64,7 +66,12 @@ func (f *File) Commit() error {
 		return errors.Join(err, os.Remove(f.file.Name()))
 	}
 	if checkFree(f.path, f.overwrite) != nil {
-		return fault.Input("%q appeared during the run and was kept: the new file is %q", f.path, f.file.Name())
+		// Without the suffix of leftovers, no later run clears it away.
+		kept := strings.TrimSuffix(f.file.Name(), leftover.Suffix) + filepath.Ext(f.path)
+		if err := os.Rename(f.file.Name(), kept); err != nil {
+			return err
+		}
+		return fault.Input("%q appeared during the run and was kept: the new file is %q", f.path, kept)
 	}
 	return os.Rename(f.file.Name(), f.path)
 }

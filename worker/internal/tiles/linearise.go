@@ -1,6 +1,8 @@
 package tiles
 
 import (
+	"math"
+
 	"github.com/proxtile/proxtile/internal/pass"
 	"github.com/proxtile/proxtile/worker/internal/terms"
 )
@@ -61,7 +63,14 @@ func (e *engine[T]) scheduleBase() {
 		factor, constant = 0, 1
 	}
 	e.then(func(k *task[T]) { k.set.KnownRow(k.out(weights), k.in(data), factor, constant) })
-	e.after(reach{adjoint: true}, []field{weights}, func(k *task[T]) { k.adjoint(weights, base) })
+	e.after(reach{adjoint: true}, []field{weights}, func(k *task[T]) {
+		k.adjoint(weights, base)
+		if e.model.Split == terms.Ones && len(e.model.Norms) > 0 {
+			// A pixel that the data hardly see would get so long a step that its prox takes hundreds of dual steps.
+			const leastSeen = 0.1
+			k.set.ClipRow(k.edit(base), k.in(base), leastSeen, T(math.Inf(1)))
+		}
+	})
 }
 
 // differentiate finds the data term's derivative in u, and its weights for the metric.

@@ -195,3 +195,14 @@ func TestDenoisingStopsOnceItsGapProvesTheTolerance(t *testing.T) {
 		}
 	}
 }
+
+func TestMissingPixelsCostFewDualSteps(t *testing.T) {
+	c := naive.Recipe{Shape: [3]int{1, 40, 44}, PSF: [3]int{1, 1, 1}, Model: "poisson tv:0.2", Peak: 100, Background: 2}.Make()
+	for i := 0; i < len(c.Layers[job.Data]); i += 7 {
+		c.Layers[job.Data][i] = math.NaN()
+	}
+	c.Options.Tolerance = 1e-5
+	if end := solve(t, c); end.StopReason != "converged" || end.InnerIterations > 1500 {
+		t.Errorf("%s after %d dual steps", end.StopReason, end.InnerIterations)
+	}
+}
