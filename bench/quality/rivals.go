@@ -54,11 +54,11 @@ func (b *bench) compareWithRL(p problem) {
 
 func (b *bench) field() {
 	b.row("")
-	for _, psf := range []string{"gaussian:3", "motion:15,30"} {
-		if b.wants("field/open") {
-			p := b.simulated("", "cells --shape 192 --peak 2000 --boundary open", "--psf "+psf)
-			b.row("- On a field cropped from a larger scene, under `%s`, `open` gives %.2f dB and `reflect` %.2f dB.",
-				psf, b.restore(p, "--boundary", "open").psnr, b.restore(p).psnr)
+	for _, field := range [][2]string{{"cells", "gaussian:3"}, {"shapes", "gaussian:3"}, {"cells", "motion:15,30"}} {
+		if scene, psf := field[0], field[1]; b.wants("field/open") {
+			p := b.simulated("", scene+" --shape 192 --peak 2000 --boundary open", "--psf "+psf)
+			b.row("- On a field of %s cropped from a larger scene, under `%s`, `open` gives %.2f dB and `reflect` %.2f dB.",
+				scene, psf, b.restore(p, "--boundary", "open").psnr, b.restore(p).psnr)
 		}
 	}
 	for _, peak := range []string{"20", "2000"} {
