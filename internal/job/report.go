@@ -93,8 +93,8 @@ type Timing struct {
 	RoundTrips  int64   `json:"round_trips"`
 }
 
-// Add adds other to t.
-func (t *Timing) Add(other Timing) {
+// AddTiming adds other to t.
+func AddTiming(t *Timing, other Timing) {
 	t.Compute += other.Compute
 	t.HaloWait += other.HaloWait
 	t.Reductions += other.Reductions

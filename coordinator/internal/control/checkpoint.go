@@ -94,11 +94,11 @@ func (d *driver) checkpoint(ctx context.Context) (err error) {
 	}
 	timing := d.timing
 	for _, reply := range replies {
-		timing.Add(reply.Timing)
+		job.AddTiming(&timing, reply.Timing)
 	}
 	timing.Checkpoints += time.Since(began).Seconds()
 	d.mutex.Lock()
-	d.job.Timing.Add(timing)
+	job.AddTiming(&d.job.Timing, timing)
 	d.mutex.Unlock()
 
 	flushed := make(chan flush, 1)

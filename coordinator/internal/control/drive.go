@@ -193,10 +193,10 @@ func (d *driver) deliver(ctx context.Context) error {
 	var clipped int64
 	for _, reply := range replies {
 		clipped += reply.Clipped
-		d.timing.Add(reply.Timing)
+		job.AddTiming(&d.timing, reply.Timing)
 	}
 	d.mutex.Lock()
 	defer d.mutex.Unlock()
-	d.job.Timing.Add(d.timing)
+	job.AddTiming(&d.job.Timing, d.timing)
 	return d.finish(d.attempt, clipped)
 }
