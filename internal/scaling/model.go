@@ -14,8 +14,9 @@ type Model struct {
 	Exchanges  float64 `json:"halo_exchanges"`
 	Halos      float64 `json:"halo_messages_a_neighbour"`
 	RimBytes   float64 `json:"bytes_a_rim_pixel"`
-	// Stream is timed by itself: the rate of one connection through a NATS server.
-	Stream float64 `json:"stream_bytes_a_second"`
+	// These are timed by themselves, on one connection through a NATS server.
+	Stream      float64 `json:"stream_bytes_a_second"`
+	LoneMessage float64 `json:"seconds_a_lone_message"`
 	// These are fitted. Exposed is the delays that an exchange costs; work on inner tiles hides some.
 	Pixel   float64 `json:"seconds_a_pixel"`
 	Message float64 `json:"seconds_a_message"`
@@ -160,14 +161,21 @@ func nonNegativeFit(terms *mat.Dense, target *mat.VecDense) []float64 {
 }
 
 // explain fits the model, checks it on each count of workers in turn, and predicts.
-func (r *Result) explain(stream float64) {
+func (r *Result) explain(timed relay) {
 	samples := r.samples()
 	for i, left := range samples {
 		others := slices.DeleteFunc(slices.Clone(samples), func(s sample) bool { return s.Workers == left.Workers })
-		r.Runs[i].Modelled = fit(others, stream).cost(left.layout, left.network).total()
+		r.Runs[i].Modelled = fit(others, timed.stream).cost(left.layout, left.network).total()
 	}
-	model := fit(samples, stream)
-	if r.Model = &model; model.Pixel > 0 {
-		r.Predictions = model.predict(r.nodeThreads())
+	model := fit(samples, timed.stream)
+	model.LoneMessage = timed.message
+	r.Model = &model
+	nodes := model
+	if r.Cores > 0 {
+		// Between processes that share cores, a message's fitted time is mostly the wait for one.
+		nodes.Message = timed.message
+	}
+	if nodes.Pixel > 0 {
+		r.Predictions = nodes.predict(r.nodeThreads())
 	}
 }

@@ -36,7 +36,7 @@ func invented() *Result {
 
 func TestTheFitFindsKnownCosts(t *testing.T) {
 	result := invented()
-	result.explain(1e9)
+	result.explain(relay{stream: 1e9})
 	if m := result.Model; !near(m.Pixel, 12e-9) || !near(m.Message, 20e-6) || !near(m.Exposed, 0.4) || !near(m.RimBytes, 200) {
 		t.Errorf("fitted %+v", m)
 	}
@@ -54,7 +54,7 @@ func TestARunIsNotCheckedAgainstItself(t *testing.T) {
 			result.Runs[i].Seconds *= 2
 		}
 	}
-	result.explain(1e9)
+	result.explain(relay{stream: 1e9})
 	for _, run := range result.Runs {
 		if run.Workers == 8 && !near(run.Modelled, run.Seconds/2) {
 			t.Errorf("the doubled time of %+v has reached its own check", run)
@@ -77,5 +77,15 @@ func TestOneServerIsBoundByItsLink(t *testing.T) {
 	}
 	if len(want) > 0 {
 		t.Errorf("no prediction for %v", want)
+	}
+}
+
+func TestNodesArePredictedWithoutTheWaitsOfSharedCores(t *testing.T) {
+	result := invented()
+	result.explain(relay{stream: 1e9, message: 5e-6})
+	model := *result.Model
+	model.Message = 5e-6
+	if got, want := result.Predictions[0], model.predict(localNodeThreads)[0]; got != want || !near(result.Model.Message, 20e-6) {
+		t.Errorf("predicted %+v, want %+v", got, want)
 	}
 }

@@ -11,10 +11,26 @@ import (
 	"github.com/proxtile/proxtile/internal/wire"
 )
 
-// relayRate returns the bytes a second at which halos pass from one worker to another, through a
-// NATS server on loopback and under TLS.
-func relayRate(ctx context.Context) (float64, error) {
-	const size, count, inFlight = 128 << 10, 512, 32
+// A relay is the speed of a NATS server by itself.
+type relay struct {
+	stream  float64 // bytes a second
+	message float64 // seconds
+}
+
+func timeRelay(ctx context.Context) (relay, error) {
+	const large, small = 128 << 10, 256
+	each, err := timeHalos(ctx, large, 4096)
+	if err != nil {
+		return relay{}, err
+	}
+	message, err := timeHalos(ctx, small, 32768)
+	return relay{large / each, message}, err
+}
+
+// timeHalos returns the seconds for each halo of a stream from one worker to another, through a NATS
+// server on loopback and under TLS. The first half only warms the buffers.
+func timeHalos(ctx context.Context, size int, count uint64) (float64, error) {
+	const inFlight = 32
 	credentials := comm.NewCredentials()
 	server, err := comm.Start(inside.Key{}, comm.ServerOptions{Credentials: credentials, Listen: "127.0.0.1:0"})
 	if err != nil {
@@ -59,12 +75,12 @@ func relayRate(ctx context.Context) (float64, error) {
 			if _, err := links[1].Receive(ctx, 0, exchange); err != nil {
 				return err
 			}
-			if <-window; exchange == inFlight { // the first may have been sent before anyone listened
+			if <-window; exchange == count/2 {
 				began = time.Now()
 			}
 		}
 		return nil
 	})
 	err = group.Wait()
-	return size * (count - inFlight) / time.Since(began).Seconds(), err
+	return time.Since(began).Seconds() / float64(count/2), err
 }

@@ -122,9 +122,9 @@ func Study(ctx context.Context, options Options) (result Result, err error) {
 		return result, err
 	}
 	options.Notice("timing a NATS server")
-	stream, err := relayRate(ctx)
+	timed, err := timeRelay(ctx)
 	if err == nil {
-		result.explain(stream)
+		result.explain(timed)
 	}
 	return result, err
 }

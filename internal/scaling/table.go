@@ -49,7 +49,7 @@ func (r *Result) writeModel(text *strings.Builder) {
 	}
 	slices.Sort(misses)
 	fmt.Fprintf(text, "\nCounted: %.1f round trips, %.1f exchanges, %.1f halos for each neighbour, %.0f bytes for each pixel of rim.\n", m.RoundTrips, m.Exchanges, m.Halos, m.RimBytes)
-	fmt.Fprintf(text, "Timed: one stream of halos passes a NATS server on loopback at %.2f GB/s.\n", m.Stream/1e9)
+	fmt.Fprintf(text, "Timed: one stream of halos passes a NATS server on loopback at %.2f GB/s, or %.1f µs a small message.\n", m.Stream/1e9, 1e6*m.LoneMessage)
 	fmt.Fprintf(text, "Model: %.1f ns a pixel on one thread, %.1f µs a message, %.2f delays an exchange.\n", 1e9*m.Pixel, 1e6*m.Message, m.Exposed)
 	fmt.Fprintf(text, "On runs left out of the fit, its error is %s at the median and %s at worst.\n", percent(misses[len(misses)/2]), percent(misses[len(misses)-1]))
 }
