@@ -50,7 +50,9 @@ func setAVX2F32() *Set[float32] {
 	s.HessianPull = hessianPullAVX2F32
 	s.HessianPullZ = hessianPullZAVX2F32
 	s.HessianStep2D = hessianStep2DAVX2F32
-	s.HessianStep3D = hessianStep3DAVX2F32
+	s.HessianStep3D = func(pxxArg []float32, pyyArg []float32, pyxArg []float32, pzzArg []float32, pzxArg []float32, pzyArg []float32, qxxArg []float32, qyyArg []float32, qyxArg []float32, qzzArg []float32, qzxArg []float32, qzyArg []float32, leftArg []float32, aboveArg []float32, belowArg []float32, beforeArg []float32, behindArg []float32, belowBehindArg []float32, stepArg []float32, innerArg []float32, openArg []float32, scaleXXArg float32, scaleYYArg float32, scaleYXArg float32, scaleZZArg float32, scaleZXArg float32, scaleZYArg float32, radiusArg float32, inertiaArg float32) {
+		hessianStep3DAVX2F32(pxxArg, pyyArg, pyxArg, pzzArg, pzxArg, pzyArg, qxxArg, qyyArg, qyxArg, qzzArg, qzxArg, qzyArg, leftArg, aboveArg, belowArg, beforeArg, behindArg, belowBehindArg, stepArg, innerArg, openArg, scaleXXArg, scaleYYArg, scaleYXArg, scaleZZArg, scaleZXArg, scaleZYArg, radiusArg, inertiaArg)
+	}
 	s.SetDifferences = setDifferencesAVX2F32
 	s.AddDifferences = addDifferencesAVX2F32
 	s.Ascend = ascendAVX2F32
@@ -455,7 +457,9 @@ func setAVX2F64() *Set[float64] {
 	s.HessianPull = hessianPullAVX2F64
 	s.HessianPullZ = hessianPullZAVX2F64
 	s.HessianStep2D = hessianStep2DAVX2F64
-	s.HessianStep3D = hessianStep3DAVX2F64
+	s.HessianStep3D = func(pxxArg []float64, pyyArg []float64, pyxArg []float64, pzzArg []float64, pzxArg []float64, pzyArg []float64, qxxArg []float64, qyyArg []float64, qyxArg []float64, qzzArg []float64, qzxArg []float64, qzyArg []float64, leftArg []float64, aboveArg []float64, belowArg []float64, beforeArg []float64, behindArg []float64, belowBehindArg []float64, stepArg []float64, innerArg []float64, openArg []float64, scaleXXArg float64, scaleYYArg float64, scaleYXArg float64, scaleZZArg float64, scaleZXArg float64, scaleZYArg float64, radiusArg float64, inertiaArg float64) {
+		hessianStep3DAVX2F64(pxxArg, pyyArg, pyxArg, pzzArg, pzxArg, pzyArg, qxxArg, qyyArg, qyxArg, qzzArg, qzxArg, qzyArg, leftArg, aboveArg, belowArg, beforeArg, behindArg, belowBehindArg, stepArg, innerArg, openArg, scaleXXArg, scaleYYArg, scaleYXArg, scaleZZArg, scaleZXArg, scaleZYArg, radiusArg, inertiaArg)
+	}
 	s.SetDifferences = setDifferencesAVX2F64
 	s.AddDifferences = addDifferencesAVX2F64
 	s.Ascend = ascendAVX2F64
@@ -860,7 +864,9 @@ func setAVX512F32() *Set[float32] {
 	s.HessianPull = hessianPullAVX512F32
 	s.HessianPullZ = hessianPullZAVX512F32
 	s.HessianStep2D = hessianStep2DAVX512F32
-	s.HessianStep3D = hessianStep3DAVX512F32
+	s.HessianStep3D = func(pxxArg []float32, pyyArg []float32, pyxArg []float32, pzzArg []float32, pzxArg []float32, pzyArg []float32, qxxArg []float32, qyyArg []float32, qyxArg []float32, qzzArg []float32, qzxArg []float32, qzyArg []float32, leftArg []float32, aboveArg []float32, belowArg []float32, beforeArg []float32, behindArg []float32, belowBehindArg []float32, stepArg []float32, innerArg []float32, openArg []float32, scaleXXArg float32, scaleYYArg float32, scaleYXArg float32, scaleZZArg float32, scaleZXArg float32, scaleZYArg float32, radiusArg float32, inertiaArg float32) {
+		hessianStep3DAVX512F32(pxxArg, pyyArg, pyxArg, pzzArg, pzxArg, pzyArg, qxxArg, qyyArg, qyxArg, qzzArg, qzxArg, qzyArg, leftArg, aboveArg, belowArg, beforeArg, behindArg, belowBehindArg, stepArg, innerArg, openArg, scaleXXArg, scaleYYArg, scaleYXArg, scaleZZArg, scaleZXArg, scaleZYArg, radiusArg, inertiaArg)
+	}
 	s.SetDifferences = setDifferencesAVX512F32
 	s.AddDifferences = addDifferencesAVX512F32
 	s.Ascend = ascendAVX512F32
@@ -1265,7 +1271,9 @@ func setAVX512F64() *Set[float64] {
 	s.HessianPull = hessianPullAVX512F64
 	s.HessianPullZ = hessianPullZAVX512F64
 	s.HessianStep2D = hessianStep2DAVX512F64
-	s.HessianStep3D = hessianStep3DAVX512F64
+	s.HessianStep3D = func(pxxArg []float64, pyyArg []float64, pyxArg []float64, pzzArg []float64, pzxArg []float64, pzyArg []float64, qxxArg []float64, qyyArg []float64, qyxArg []float64, qzzArg []float64, qzxArg []float64, qzyArg []float64, leftArg []float64, aboveArg []float64, belowArg []float64, beforeArg []float64, behindArg []float64, belowBehindArg []float64, stepArg []float64, innerArg []float64, openArg []float64, scaleXXArg float64, scaleYYArg float64, scaleYXArg float64, scaleZZArg float64, scaleZXArg float64, scaleZYArg float64, radiusArg float64, inertiaArg float64) {
+		hessianStep3DAVX512F64(pxxArg, pyyArg, pyxArg, pzzArg, pzxArg, pzyArg, qxxArg, qyyArg, qyxArg, qzzArg, qzxArg, qzyArg, leftArg, aboveArg, belowArg, beforeArg, behindArg, belowBehindArg, stepArg, innerArg, openArg, scaleXXArg, scaleYYArg, scaleYXArg, scaleZZArg, scaleZXArg, scaleZYArg, radiusArg, inertiaArg)
+	}
 	s.SetDifferences = setDifferencesAVX512F64
 	s.AddDifferences = addDifferencesAVX512F64
 	s.Ascend = ascendAVX512F64

@@ -50,7 +50,9 @@ func setNEONF32() *Set[float32] {
 	s.HessianPull = hessianPullNEONF32
 	s.HessianPullZ = hessianPullZNEONF32
 	s.HessianStep2D = hessianStep2DNEONF32
-	s.HessianStep3D = hessianStep3DNEONF32
+	s.HessianStep3D = func(pxxArg []float32, pyyArg []float32, pyxArg []float32, pzzArg []float32, pzxArg []float32, pzyArg []float32, qxxArg []float32, qyyArg []float32, qyxArg []float32, qzzArg []float32, qzxArg []float32, qzyArg []float32, leftArg []float32, aboveArg []float32, belowArg []float32, beforeArg []float32, behindArg []float32, belowBehindArg []float32, stepArg []float32, innerArg []float32, openArg []float32, scaleXXArg float32, scaleYYArg float32, scaleYXArg float32, scaleZZArg float32, scaleZXArg float32, scaleZYArg float32, radiusArg float32, inertiaArg float32) {
+		hessianStep3DNEONF32(pxxArg, pyyArg, pyxArg, pzzArg, pzxArg, pzyArg, qxxArg, qyyArg, qyxArg, qzzArg, qzxArg, qzyArg, leftArg, aboveArg, belowArg, beforeArg, behindArg, belowBehindArg, stepArg, innerArg, openArg, scaleXXArg, scaleYYArg, scaleYXArg, scaleZZArg, scaleZXArg, scaleZYArg, radiusArg, inertiaArg)
+	}
 	s.SetDifferences = setDifferencesNEONF32
 	s.AddDifferences = addDifferencesNEONF32
 	s.Ascend = ascendNEONF32
@@ -455,7 +457,9 @@ func setNEONF64() *Set[float64] {
 	s.HessianPull = hessianPullNEONF64
 	s.HessianPullZ = hessianPullZNEONF64
 	s.HessianStep2D = hessianStep2DNEONF64
-	s.HessianStep3D = hessianStep3DNEONF64
+	s.HessianStep3D = func(pxxArg []float64, pyyArg []float64, pyxArg []float64, pzzArg []float64, pzxArg []float64, pzyArg []float64, qxxArg []float64, qyyArg []float64, qyxArg []float64, qzzArg []float64, qzxArg []float64, qzyArg []float64, leftArg []float64, aboveArg []float64, belowArg []float64, beforeArg []float64, behindArg []float64, belowBehindArg []float64, stepArg []float64, innerArg []float64, openArg []float64, scaleXXArg float64, scaleYYArg float64, scaleYXArg float64, scaleZZArg float64, scaleZXArg float64, scaleZYArg float64, radiusArg float64, inertiaArg float64) {
+		hessianStep3DNEONF64(pxxArg, pyyArg, pyxArg, pzzArg, pzxArg, pzyArg, qxxArg, qyyArg, qyxArg, qzzArg, qzxArg, qzyArg, leftArg, aboveArg, belowArg, beforeArg, behindArg, belowBehindArg, stepArg, innerArg, openArg, scaleXXArg, scaleYYArg, scaleYXArg, scaleZZArg, scaleZXArg, scaleZYArg, radiusArg, inertiaArg)
+	}
 	s.SetDifferences = setDifferencesNEONF64
 	s.AddDifferences = addDifferencesNEONF64
 	s.Ascend = ascendNEONF64

@@ -56,13 +56,29 @@ s := &Set[T]{Name: twinName, Lanes: twinLanes}
 	return files
 }
 
+// mostWrapped is the most parameters that Go's own wrapper of an assembly function is trusted with. Its
+// frame may not grow the stack, and passes the linker's limit in a build without optimisation.
+const mostWrapped = 20
+
+// value returns the function value of a kernel's assembly.
+func (k *signature) value(symbol, sample string) string {
+	if len(k.params) <= mostWrapped {
+		return symbol
+	}
+	var names []string
+	for i, p := range k.params {
+		names = append(names, asmName(p.name, i))
+	}
+	return fmt.Sprintf("func%s {\n%s%s(%s)\n}", k.goType(sample, asmName), either(len(k.results) > 0, "return ", ""), symbol, strings.Join(names, ", "))
+}
+
 func constructor(kernels []*signature, set isa, size int) string {
 	var text strings.Builder
 	sample := fmt.Sprint("float", 8*size)
 	fmt.Fprintf(&text, "\nfunc %s() *Set[%s] {\ns := &Set[%[2]s]{", symbol("set", set, size), sample)
 	fmt.Fprintf(&text, "Name: %q, Lanes: %d}\n", strings.ToLower(set.name()), set.bytes()/size)
 	for _, k := range kernels {
-		fmt.Fprintf(&text, "s.%s = %s\n", k.field(), symbol(k.name, set, size))
+		fmt.Fprintf(&text, "s.%s = %s\n", k.field(), k.value(symbol(k.name, set, size), sample))
 	}
 	text.WriteString("return s\n}\n")
 	for _, k := range kernels {
