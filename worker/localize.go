@@ -27,6 +27,9 @@ func localizeBatch(ctx context.Context, settings smlm.Settings, batch int, read 
 	return result.Encode()
 }
 
+// sparseTile is a side on the fine grid. Frames run side by side, so a small one need not be cut for the threads.
+const sparseTile = 256
+
 // solveSparse runs the variant that the IR-VMILA paper scores: alternated Barzilai-Borwein steps and
 // no scaling matrix.
 func solveSparse(ctx context.Context, p smlm.Sparse, local job.Local) ([]float64, smlm.Totals, error) {
@@ -35,6 +38,7 @@ func solveSparse(ctx context.Context, p smlm.Sparse, local job.Local) ([]float64
 		Shape:    [3]int{1, p.Height, p.Width},
 		PSF:      job.PSF{Shape: [3]int{1, side, side}, Values: psf},
 		Upsample: p.Upsample,
+		Tile:     [3]int{1, sparseTile, sparseTile},
 		Model: solver.Model{
 			Noise: solver.Term{Name: "gaussian"}, Penalties: []solver.Term{{Name: "cel0", Params: []float64{p.Eta}}}, Upper: math.Inf(1),
 		},

@@ -17,6 +17,8 @@ type Config struct {
 	// With a Bin above 1, Forward also sums blocks of Bin×Bin pixels in Y and X. Shape and Tile are
 	// on the fine grid. What Forward writes and Adjoint reads is on the coarse one.
 	Bin int
+	// Sparse says that most pixels which Forward reads are 0. Only its speed and rounding depend on that.
+	Sparse bool
 }
 
 // Rows fills dst with the pixels of row z, y from x0 on, all of them inside the image.

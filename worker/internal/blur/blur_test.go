@@ -89,7 +89,7 @@ func randomPSF(random *rand.Rand, shape [3]int, separable bool) []float64 {
 }
 
 func randomConfig(random *rand.Rand, path string) Config {
-	c := Config{Boundary: []string{reflect, reflect, periodic, zero}[random.IntN(4)], Bin: max(1, random.IntN(8)-3)}
+	c := Config{Boundary: []string{reflect, reflect, periodic, zero}[random.IntN(4)], Bin: max(1, random.IntN(8)-3), Sparse: random.IntN(2) == 0}
 	for {
 		for axis := range 3 {
 			bin := [3]int{1, c.Bin, c.Bin}[axis]

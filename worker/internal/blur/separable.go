@@ -13,8 +13,7 @@ type separable[T kernel.Float] struct {
 	ySlots []int
 	x      taps[T]
 	phase  int // for a binning blur, the distance between the phases of a row
-	// For its adjoint, the taps on the coarse row for each phase of the fine one.
-	spread []taps[T]
+	spots  spots[T]
 }
 
 // ringSize is the most inputs that one batch of outputs takes along an axis.
@@ -41,12 +40,15 @@ func newSeparable[T kernel.Float](d *design, dir direction) separable[T] {
 		phase: d.pitch() / d.Bin,
 	}
 	if dir == adjoint && d.Bin > 1 {
-		s.spread = spreadTaps[T](d.factors[2], d.Bin)
+		s.spots = fineSpots[T](d)
 		return s
 	}
 	weights, phases := d.factors[2], 1
 	if dir == forward {
 		weights, phases = binnedWeights(weights, d.Bin), d.Bin
+	}
+	if dir == forward && d.Bin > 1 && d.Sparse {
+		s.spots = coarseSpots[T](d, weights)
 	}
 	s.x.weights = convert[T](weights)
 	for k := range weights {
@@ -111,13 +113,13 @@ func (ws *Workspace[T]) filterAxes(out partition.Box, read Rows[T], emit Emit[T]
 func (ws *Workspace[T]) filterPlane(out partition.Box, z int, read Rows[T], emit Emit[T], plane []T) {
 	op, s := ws.op, &ws.op.separable[ws.dir]
 	width, window, height := out.Size()[2], len(ws.windows[2].source), op.Shape[1]
-	// Filtering along X is done where there are fewer rows, which is on the coarse side.
-	acrossFirst := ws.dir == adjoint && op.Bin > 1
-	if acrossFirst {
-		height /= op.Bin
-	}
+	// Filtering along X is done on the coarse side, where there are fewer rows, unless they are mostly 0.
+	acrossFirst := s.spots.table != nil
 	rows := newRing(s.ySlots, s.y.row(out.Min[1]).first)
 	pitch, columns := op.pitch(), window
+	if ws.dir == adjoint {
+		height /= op.Bin
+	}
 	if acrossFirst {
 		columns = width
 	}
@@ -127,10 +129,13 @@ func (ws *Workspace[T]) filterPlane(out partition.Box, z int, read Rows[T], emit
 		for rows.next < first+count {
 			source, offset := rows.push()
 			source = inside(periodic, source, height)
-			if acrossFirst {
-				copy(ws.rows[offset:], ws.spreadAcross(read, z, source))
-			} else {
+			switch {
+			case !acrossFirst:
 				ws.readWindow(read, z, source, 0, ws.rows[offset:][:window])
+			case ws.dir == forward:
+				ws.collectAcross(ws.rows[offset:], read, z, source)
+			default:
+				ws.spreadAcross(ws.rows[offset:], read, z, source)
 			}
 		}
 		op.kernels.CombineBatch(results, ws.rows, rows.offsets(first, count), weights, ws.vectors(columns), pitch)

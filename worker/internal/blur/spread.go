@@ -2,46 +2,51 @@ package blur
 
 import "github.com/proxtile/proxtile/worker/internal/kernel"
 
-// spreadTaps sums the weights that fall on the same coarse pixel, for each phase of the first one.
-func spreadTaps[T kernel.Float](factor []float64, bin int) []taps[T] {
-	all := make([]taps[T], bin)
-	for phase := range all {
-		weights := make([]float64, (phase+len(factor)-1)/bin+1)
-		for k, weight := range factor {
-			weights[(phase+k)/bin] += weight
-		}
-		all[phase].weights = convert[T](weights)
-		for k := range weights {
-			all[phase].offsets = append(all[phase].offsets, k)
-		}
-	}
-	return all
+// spots holds what a single pixel adds to a row of the other grid. With the pixels as weights, Combine
+// adds up shifted copies of it, so the phases of the fine grid need not be taken apart.
+type spots[T kernel.Float] struct {
+	table   []T
+	offsets []int // into the table, for each pixel
 }
 
-// spreadAcross is the adjoint of blur and binning along X, for one row. It filters the coarse row
-// itself, which takes a Bin-th of the taps that its repeated pixels would.
-func (ws *Workspace[T]) spreadAcross(read Rows[T], z, y int) []T {
-	op, w, bin := ws.op, &ws.windows[2], ws.op.Bin
-	lead := modulo(w.start, bin)
-	ws.readCoarseWindow(read, z, y, lead)
-	for phase, taps := range op.separable[adjoint].spread {
-		// Result j has the phase (lead + j) % bin, and starts at the coarse pixel (lead + j) / bin.
-		first := modulo(phase-lead, bin)
-		count := (w.results - first + bin - 1) / bin
-		if count == 0 {
-			continue
-		}
-		op.kernels.Combine(ws.binned[:ws.vectors(count)], ws.spare[(lead+first)/bin:], taps.offsets, taps.weights)
-		for i, v := range ws.binned[:count] {
-			ws.result[first+i*bin] = v
+// piece is how many fine pixels are made at a time: few, so that most coarse ones taken reach them.
+func (d *design) piece() int { return widestVector * d.Bin }
+
+// fineSpots returns the spots of the coarse pixels that reach a piece.
+func fineSpots[T kernel.Float](d *design) spots[T] {
+	factor := d.factors[2]
+	last := (d.Bin + d.piece() + len(factor) - 3) / d.Bin * d.Bin
+	table := make([]float64, last+d.Bin+d.piece())
+	for k, weight := range factor {
+		for phase := range d.Bin {
+			table[last-k+phase] += weight
 		}
 	}
-	return ws.foldRow(ws.result)
+	s := spots[T]{table: convert[T](table)}
+	for offset := last; offset >= 0; offset -= d.Bin {
+		s.offsets = append(s.offsets, offset)
+	}
+	return s
 }
 
-// readCoarseWindow fills spare with one pixel for each block of the X window, of which the first lacks
+// spreadAcross is the adjoint of blur and binning along X, for one row.
+func (ws *Workspace[T]) spreadAcross(dst []T, read Rows[T], z, y int) {
+	op, w, s := ws.op, &ws.windows[2], &ws.op.separable[adjoint].spots
+	lead := modulo(w.start, op.Bin)
+	row := ws.readCoarseWindow(read, z, y, lead)
+	for at := 0; at < w.results; at += op.piece() {
+		count := min(len(row), len(s.offsets))
+		op.kernels.Combine(dst[at:][:ws.vectors(min(op.piece(), w.results-at))], s.table[lead:], s.offsets[:count], row[:count])
+		row = row[min(widestVector, len(row)):]
+	}
+	if len(w.folds) > 0 {
+		copy(dst, ws.foldRow(dst))
+	}
+}
+
+// readCoarseWindow returns one pixel for each block of the X window, of which the first lacks
 // lead pixels. Every boundary maps whole blocks to whole blocks.
-func (ws *Workspace[T]) readCoarseWindow(read Rows[T], z, y, lead int) {
+func (ws *Workspace[T]) readCoarseWindow(read Rows[T], z, y, lead int) []T {
 	w, bin := &ws.windows[2], ws.op.Bin
 	row := ws.spare[:(lead+len(w.source)+bin-1)/bin]
 	start, length := (w.start-lead)/bin, ws.op.Shape[2]/bin
@@ -52,7 +57,7 @@ func (ws *Workspace[T]) readCoarseWindow(read Rows[T], z, y, lead int) {
 			read(z, y, from, row[at:at+run])
 			at += run
 		}
-		return
+		return row
 	}
 	first, last := max(-start, 0), min(len(row), length-start)
 	read(z, y, start+first, row[first:last])
@@ -64,4 +69,5 @@ func (ws *Workspace[T]) readCoarseWindow(read Rows[T], z, y, lead int) {
 			}
 		}
 	}
+	return row
 }

@@ -16,6 +16,8 @@ type Workspace[T kernel.Float] struct {
 	result, spare, coarse, binned []T // a row each
 	rows, planes                  []T
 	weights                       [2][]T // of a batch along Z and Y
+	lit                           []int32
+	litOffsets                    [mostLit * kernel.Block]int
 	fft                           *fft.Workspace[T]
 	slots                         []int
 	routes                        []fft.Route
@@ -124,11 +126,11 @@ func (ws *Workspace[T]) readWindow(read Rows[T], z, y, skip int, dst []T) {
 	first, last := max(-w.start, 0), min(w.end, n-w.start)
 	ws.readRun(read, z, y, w.start+first, dst[first-skip:last-skip])
 	// A window with mirrored pixels has no zeros to skip, and holds the pixels that they mirror.
-	for at := w.begin; at < first; at++ {
-		dst[at] = dst[w.source[at]-w.start]
-	}
-	for at := last; at < w.end; at++ {
-		dst[at] = dst[w.source[at]-w.start]
+	start := w.start
+	for _, margin := range [2][2]int{{w.begin, first}, {last, w.end}} {
+		for i, source := range w.source[margin[0]:max(margin[0], margin[1])] {
+			dst[margin[0]+i] = dst[source-start]
+		}
 	}
 }
 

@@ -10,6 +10,7 @@ type Set[T Float] struct {
 
 	AddRow            func(dst []T, src []T)
 	MultiplySpectrum  func(re []T, im []T, byRe []T, byIm []T, sign T)
+	MarkLit           func(marks []T, x []T, gradient []T, threshold []T, up T, down T)
 	CauchySlope       func(slope []T, u []T, y []T, width2 T)
 	CauchyTry         func(u []T, v []T, y []T, length T, width2 T) (value float64, remainder float64)
 	CauchyWeights     func(positive []T, curvature []T, u []T, y []T, width2 T)
@@ -64,7 +65,6 @@ type Set[T Float] struct {
 	AddScaledRow      func(dst []T, a []T, b []T, factor T)
 	AddProductRow     func(dst []T, a []T, b []T, factor T)
 	MultiplyRows      func(dst []T, a []T, b []T)
-	UniteRows         func(dst []T, a []T, b []T)
 	MaxRows           func(dst []T, a []T, b []T)
 	DivideIntoRow     func(dst []T, x []T, above T)
 	ClipRow           func(dst []T, x []T, low T, high T)
@@ -114,6 +114,7 @@ func twins[T Float]() *Set[T] {
 	s.inverse[12] = inverse12[T]
 	s.AddRow = addRow[T]
 	s.MultiplySpectrum = multiplySpectrum[T]
+	s.MarkLit = markLit[T]
 	s.CauchySlope = cauchySlope[T]
 	s.CauchyTry = cauchyTry[T]
 	s.CauchyWeights = cauchyWeights[T]
@@ -168,7 +169,6 @@ func twins[T Float]() *Set[T] {
 	s.AddScaledRow = addScaledRow[T]
 	s.AddProductRow = addProductRow[T]
 	s.MultiplyRows = multiplyRows[T]
-	s.UniteRows = uniteRows[T]
 	s.MaxRows = maxRows[T]
 	s.DivideIntoRow = divideIntoRow[T]
 	s.ClipRow = clipRow[T]

@@ -30,6 +30,7 @@ func setAVX2F32() *Set[float32] {
 	s.inverse[12] = inverse12AVX2F32
 	s.AddRow = addRowAVX2F32
 	s.MultiplySpectrum = multiplySpectrumAVX2F32
+	s.MarkLit = markLitAVX2F32
 	s.CauchySlope = cauchySlopeAVX2F32
 	s.CauchyTry = cauchyTryAVX2F32
 	s.CauchyWeights = cauchyWeightsAVX2F32
@@ -86,7 +87,6 @@ func setAVX2F32() *Set[float32] {
 	s.AddScaledRow = addScaledRowAVX2F32
 	s.AddProductRow = addProductRowAVX2F32
 	s.MultiplyRows = multiplyRowsAVX2F32
-	s.UniteRows = uniteRowsAVX2F32
 	s.MaxRows = maxRowsAVX2F32
 	s.DivideIntoRow = divideIntoRowAVX2F32
 	s.ClipRow = clipRowAVX2F32
@@ -186,6 +186,9 @@ func addRowAVX2F32(dstArg []float32, srcArg []float32)
 
 //go:noescape
 func multiplySpectrumAVX2F32(reArg []float32, imArg []float32, byReArg []float32, byImArg []float32, signArg float32)
+
+//go:noescape
+func markLitAVX2F32(marksArg []float32, xArg []float32, gradientArg []float32, thresholdArg []float32, upArg float32, downArg float32)
 
 //go:noescape
 func cauchySlopeAVX2F32(slopeArg []float32, uArg []float32, yArg []float32, width2Arg float32)
@@ -350,9 +353,6 @@ func addProductRowAVX2F32(dstArg []float32, aArg []float32, bArg []float32, fact
 func multiplyRowsAVX2F32(dstArg []float32, aArg []float32, bArg []float32)
 
 //go:noescape
-func uniteRowsAVX2F32(dstArg []float32, aArg []float32, bArg []float32)
-
-//go:noescape
 func maxRowsAVX2F32(dstArg []float32, aArg []float32, bArg []float32)
 
 //go:noescape
@@ -437,6 +437,7 @@ func setAVX2F64() *Set[float64] {
 	s.inverse[12] = inverse12AVX2F64
 	s.AddRow = addRowAVX2F64
 	s.MultiplySpectrum = multiplySpectrumAVX2F64
+	s.MarkLit = markLitAVX2F64
 	s.CauchySlope = cauchySlopeAVX2F64
 	s.CauchyTry = cauchyTryAVX2F64
 	s.CauchyWeights = cauchyWeightsAVX2F64
@@ -493,7 +494,6 @@ func setAVX2F64() *Set[float64] {
 	s.AddScaledRow = addScaledRowAVX2F64
 	s.AddProductRow = addProductRowAVX2F64
 	s.MultiplyRows = multiplyRowsAVX2F64
-	s.UniteRows = uniteRowsAVX2F64
 	s.MaxRows = maxRowsAVX2F64
 	s.DivideIntoRow = divideIntoRowAVX2F64
 	s.ClipRow = clipRowAVX2F64
@@ -593,6 +593,9 @@ func addRowAVX2F64(dstArg []float64, srcArg []float64)
 
 //go:noescape
 func multiplySpectrumAVX2F64(reArg []float64, imArg []float64, byReArg []float64, byImArg []float64, signArg float64)
+
+//go:noescape
+func markLitAVX2F64(marksArg []float64, xArg []float64, gradientArg []float64, thresholdArg []float64, upArg float64, downArg float64)
 
 //go:noescape
 func cauchySlopeAVX2F64(slopeArg []float64, uArg []float64, yArg []float64, width2Arg float64)
@@ -757,9 +760,6 @@ func addProductRowAVX2F64(dstArg []float64, aArg []float64, bArg []float64, fact
 func multiplyRowsAVX2F64(dstArg []float64, aArg []float64, bArg []float64)
 
 //go:noescape
-func uniteRowsAVX2F64(dstArg []float64, aArg []float64, bArg []float64)
-
-//go:noescape
 func maxRowsAVX2F64(dstArg []float64, aArg []float64, bArg []float64)
 
 //go:noescape
@@ -844,6 +844,7 @@ func setAVX512F32() *Set[float32] {
 	s.inverse[12] = inverse12AVX512F32
 	s.AddRow = addRowAVX512F32
 	s.MultiplySpectrum = multiplySpectrumAVX512F32
+	s.MarkLit = markLitAVX512F32
 	s.CauchySlope = cauchySlopeAVX512F32
 	s.CauchyTry = cauchyTryAVX512F32
 	s.CauchyWeights = cauchyWeightsAVX512F32
@@ -900,7 +901,6 @@ func setAVX512F32() *Set[float32] {
 	s.AddScaledRow = addScaledRowAVX512F32
 	s.AddProductRow = addProductRowAVX512F32
 	s.MultiplyRows = multiplyRowsAVX512F32
-	s.UniteRows = uniteRowsAVX512F32
 	s.MaxRows = maxRowsAVX512F32
 	s.DivideIntoRow = divideIntoRowAVX512F32
 	s.ClipRow = clipRowAVX512F32
@@ -1000,6 +1000,9 @@ func addRowAVX512F32(dstArg []float32, srcArg []float32)
 
 //go:noescape
 func multiplySpectrumAVX512F32(reArg []float32, imArg []float32, byReArg []float32, byImArg []float32, signArg float32)
+
+//go:noescape
+func markLitAVX512F32(marksArg []float32, xArg []float32, gradientArg []float32, thresholdArg []float32, upArg float32, downArg float32)
 
 //go:noescape
 func cauchySlopeAVX512F32(slopeArg []float32, uArg []float32, yArg []float32, width2Arg float32)
@@ -1164,9 +1167,6 @@ func addProductRowAVX512F32(dstArg []float32, aArg []float32, bArg []float32, fa
 func multiplyRowsAVX512F32(dstArg []float32, aArg []float32, bArg []float32)
 
 //go:noescape
-func uniteRowsAVX512F32(dstArg []float32, aArg []float32, bArg []float32)
-
-//go:noescape
 func maxRowsAVX512F32(dstArg []float32, aArg []float32, bArg []float32)
 
 //go:noescape
@@ -1251,6 +1251,7 @@ func setAVX512F64() *Set[float64] {
 	s.inverse[12] = inverse12AVX512F64
 	s.AddRow = addRowAVX512F64
 	s.MultiplySpectrum = multiplySpectrumAVX512F64
+	s.MarkLit = markLitAVX512F64
 	s.CauchySlope = cauchySlopeAVX512F64
 	s.CauchyTry = cauchyTryAVX512F64
 	s.CauchyWeights = cauchyWeightsAVX512F64
@@ -1307,7 +1308,6 @@ func setAVX512F64() *Set[float64] {
 	s.AddScaledRow = addScaledRowAVX512F64
 	s.AddProductRow = addProductRowAVX512F64
 	s.MultiplyRows = multiplyRowsAVX512F64
-	s.UniteRows = uniteRowsAVX512F64
 	s.MaxRows = maxRowsAVX512F64
 	s.DivideIntoRow = divideIntoRowAVX512F64
 	s.ClipRow = clipRowAVX512F64
@@ -1407,6 +1407,9 @@ func addRowAVX512F64(dstArg []float64, srcArg []float64)
 
 //go:noescape
 func multiplySpectrumAVX512F64(reArg []float64, imArg []float64, byReArg []float64, byImArg []float64, signArg float64)
+
+//go:noescape
+func markLitAVX512F64(marksArg []float64, xArg []float64, gradientArg []float64, thresholdArg []float64, upArg float64, downArg float64)
 
 //go:noescape
 func cauchySlopeAVX512F64(slopeArg []float64, uArg []float64, yArg []float64, width2Arg float64)
@@ -1569,9 +1572,6 @@ func addProductRowAVX512F64(dstArg []float64, aArg []float64, bArg []float64, fa
 
 //go:noescape
 func multiplyRowsAVX512F64(dstArg []float64, aArg []float64, bArg []float64)
-
-//go:noescape
-func uniteRowsAVX512F64(dstArg []float64, aArg []float64, bArg []float64)
 
 //go:noescape
 func maxRowsAVX512F64(dstArg []float64, aArg []float64, bArg []float64)

@@ -30,6 +30,7 @@ func setNEONF32() *Set[float32] {
 	s.inverse[12] = inverse12NEONF32
 	s.AddRow = addRowNEONF32
 	s.MultiplySpectrum = multiplySpectrumNEONF32
+	s.MarkLit = markLitNEONF32
 	s.CauchySlope = cauchySlopeNEONF32
 	s.CauchyTry = cauchyTryNEONF32
 	s.CauchyWeights = cauchyWeightsNEONF32
@@ -86,7 +87,6 @@ func setNEONF32() *Set[float32] {
 	s.AddScaledRow = addScaledRowNEONF32
 	s.AddProductRow = addProductRowNEONF32
 	s.MultiplyRows = multiplyRowsNEONF32
-	s.UniteRows = uniteRowsNEONF32
 	s.MaxRows = maxRowsNEONF32
 	s.DivideIntoRow = divideIntoRowNEONF32
 	s.ClipRow = clipRowNEONF32
@@ -186,6 +186,9 @@ func addRowNEONF32(dstArg []float32, srcArg []float32)
 
 //go:noescape
 func multiplySpectrumNEONF32(reArg []float32, imArg []float32, byReArg []float32, byImArg []float32, signArg float32)
+
+//go:noescape
+func markLitNEONF32(marksArg []float32, xArg []float32, gradientArg []float32, thresholdArg []float32, upArg float32, downArg float32)
 
 //go:noescape
 func cauchySlopeNEONF32(slopeArg []float32, uArg []float32, yArg []float32, width2Arg float32)
@@ -350,9 +353,6 @@ func addProductRowNEONF32(dstArg []float32, aArg []float32, bArg []float32, fact
 func multiplyRowsNEONF32(dstArg []float32, aArg []float32, bArg []float32)
 
 //go:noescape
-func uniteRowsNEONF32(dstArg []float32, aArg []float32, bArg []float32)
-
-//go:noescape
 func maxRowsNEONF32(dstArg []float32, aArg []float32, bArg []float32)
 
 //go:noescape
@@ -437,6 +437,7 @@ func setNEONF64() *Set[float64] {
 	s.inverse[12] = inverse12NEONF64
 	s.AddRow = addRowNEONF64
 	s.MultiplySpectrum = multiplySpectrumNEONF64
+	s.MarkLit = markLitNEONF64
 	s.CauchySlope = cauchySlopeNEONF64
 	s.CauchyTry = cauchyTryNEONF64
 	s.CauchyWeights = cauchyWeightsNEONF64
@@ -493,7 +494,6 @@ func setNEONF64() *Set[float64] {
 	s.AddScaledRow = addScaledRowNEONF64
 	s.AddProductRow = addProductRowNEONF64
 	s.MultiplyRows = multiplyRowsNEONF64
-	s.UniteRows = uniteRowsNEONF64
 	s.MaxRows = maxRowsNEONF64
 	s.DivideIntoRow = divideIntoRowNEONF64
 	s.ClipRow = clipRowNEONF64
@@ -593,6 +593,9 @@ func addRowNEONF64(dstArg []float64, srcArg []float64)
 
 //go:noescape
 func multiplySpectrumNEONF64(reArg []float64, imArg []float64, byReArg []float64, byImArg []float64, signArg float64)
+
+//go:noescape
+func markLitNEONF64(marksArg []float64, xArg []float64, gradientArg []float64, thresholdArg []float64, upArg float64, downArg float64)
 
 //go:noescape
 func cauchySlopeNEONF64(slopeArg []float64, uArg []float64, yArg []float64, width2Arg float64)
@@ -755,9 +758,6 @@ func addProductRowNEONF64(dstArg []float64, aArg []float64, bArg []float64, fact
 
 //go:noescape
 func multiplyRowsNEONF64(dstArg []float64, aArg []float64, bArg []float64)
-
-//go:noescape
-func uniteRowsNEONF64(dstArg []float64, aArg []float64, bArg []float64)
 
 //go:noescape
 func maxRowsNEONF64(dstArg []float64, aArg []float64, bArg []float64)

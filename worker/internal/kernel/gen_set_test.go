@@ -6,6 +6,7 @@ package kernel
 var rangedParameter = map[string]int{
 	"AddRow":            0,
 	"MultiplySpectrum":  0,
+	"MarkLit":           0,
 	"CauchySlope":       0,
 	"CauchyTry":         0,
 	"CauchyWeights":     0,
@@ -60,7 +61,6 @@ var rangedParameter = map[string]int{
 	"AddScaledRow":      0,
 	"AddProductRow":     0,
 	"MultiplyRows":      0,
-	"UniteRows":         0,
 	"MaxRows":           0,
 	"DivideIntoRow":     0,
 	"ClipRow":           0,

@@ -51,15 +51,6 @@ func multiplyRows[T Float](dst, a, b []T) {
 	}
 }
 
-// uniteRows is 0 just where both rows are.
-//
-//kernel:vector
-func uniteRows[T Float](dst, a, b []T) {
-	for i := range dst {
-		dst[i] = abs(a[i]) + abs(b[i])
-	}
-}
-
 //kernel:vector
 func maxRows[T Float](dst, a, b []T) {
 	for i := range dst {

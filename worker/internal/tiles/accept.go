@@ -50,7 +50,12 @@ func (k *task[T]) advance(along field, length T, carry bool) {
 	if k.t.hasLit && along == direction && !carry {
 		clear(s)
 		d := k.in(direction)
-		k.eachLit(len(x), func(from, to int) { k.set.AdvanceAndRecord(x[from:to], s[from:to], d[from:to], length, 0, low, high) })
+		k.eachLit(func(p portion[T]) {
+			here, moved := p.of(x, k.scratch[rowA]), p.of(s, k.scratch[rowB])
+			k.set.AdvanceAndRecord(here, moved, p.of(d, k.scratch[rowC]), length, 0, low, high)
+			p.put(x, here)
+			p.put(s, moved)
+		})
 		return
 	}
 	k.set.AdvanceAndRecord(x, s, k.in(along), length, carried, low, high)

@@ -10,7 +10,7 @@ import (
 func blurConfig(problem job.Problem) blur.Config {
 	grid := problem.Grid()
 	config := blur.Config{Shape: grid.Shape, Tile: grid.Tile, PSFShape: problem.PSF.Shape, PSF: problem.PSF.Values,
-		Boundary: problem.Boundary, Bin: max(problem.Upsample, 1)}
+		Boundary: problem.Boundary, Bin: max(problem.Upsample, 1), Sparse: isSparse(outline(problem))}
 	if config.Boundary == "open" {
 		config.Boundary = "zero" // no pixel of the data sees past the margin
 	}

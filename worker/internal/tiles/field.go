@@ -105,8 +105,8 @@ type tile[T kernel.Float] struct {
 	sums pass.Sums
 	// The penalties of g at x + d, and their change from x.
 	price, priceChange float64
-	// With hasLit, x and d are 0 outside these runs. That lasts from a prox to the end of its step.
-	lit    []litRun
+	// With hasLit, x and d are 0 outside the blocks that start at lit. That lasts from a prox to the end of its step.
+	lit    []int32
 	hasLit bool
 }
 

@@ -17,7 +17,9 @@ func (e *engine[T]) schedulePenalties(lengths []float64) {
 			value, change := k.priceThresholds(T(length))
 			for _, penalty := range e.model.Concave {
 				x, d := k.in(image), k.in(direction)
-				k.eachLit(len(x), func(from, to int) { value += penalty.Value(x[from:to], d[from:to], T(length)) })
+				k.eachLit(func(p portion[T]) {
+					value += penalty.Value(p.of(x, k.scratch[rowA]), p.of(d, k.scratch[rowB]), T(length))
+				})
 			}
 			for _, haar := range e.model.Haars {
 				haarValue, haarChange := k.priceHaar(haar, T(length))
@@ -31,12 +33,12 @@ func (e *engine[T]) schedulePenalties(lengths []float64) {
 
 // priceThresholds returns the l1 penalty at x + λd, and the change of all weighted |x|.
 func (k *task[T]) priceThresholds(length T) (value, change float64) {
-	if k.model.L1 == 0 && !k.hasThresholds() {
+	if k.model.L1 == 0 && !hasThresholds(k.model) {
 		return 0, 0
 	}
-	x, d, thresholdOf := k.in(image), k.in(direction), k.thresholdRows(rowA)
-	k.eachLit(len(x), func(from, to int) {
-		size, growth := k.set.AbsChange(x[from:to], d[from:to], thresholdOf(from, to), length)
+	x, d := k.in(image), k.in(direction)
+	k.eachLit(func(p portion[T]) {
+		size, growth := k.set.AbsChange(p.of(x, k.scratch[rowA]), p.of(d, k.scratch[rowB]), k.thresholdsOf(p, rowC), length)
 		value, change = value+k.model.L1*size, change+growth
 	})
 	return value, change

@@ -111,25 +111,20 @@ func (k *task[T]) addShift(prox *pass.Prox, f field, z, s, values []T) {
 // closedForm is the prox of the bounds and the weighted |x|, at the current duals of any Haar penalties.
 func (k *task[T]) closedForm(prox *pass.Prox, counts bool) {
 	x, g, d := k.in(image), k.in(gradient), k.out(direction)
-	shifts, scaleOf, thresholdOf := k.shifts(prox), k.metricRows(), k.thresholdRows(rowC)
-	reach := T(prox.Alpha * k.dualReach())
-	k.t.lit, k.t.hasLit = k.t.lit[:0], k.sparse()
-	chunks(len(x), func(from, to int) {
-		z, s, scale := k.row(rowA, to-from), k.row(rowB, to-from), scaleOf(from, to)
-		k.set.Aim(z, s, x[from:to], g[from:to], scale, T(prox.Alpha))
+	shifts, reach := k.shifts(prox), T(prox.Alpha*k.dualReach())
+	if k.noteLit(prox); k.t.hasLit {
+		clear(d)
+	}
+	k.eachLit(func(p portion[T]) {
+		here, slope, scale := p.of(x, k.scratch[rowD]), p.of(g, k.scratch[rowE]), k.metricOf(p, rowF)
+		z, s, move := k.row(rowA, len(here)), k.row(rowB, len(here)), p.place(d, k.scratch[rowG])
+		k.set.Aim(z, s, here, slope, scale, T(prox.Alpha))
 		for _, f := range shifts {
-			k.addShift(prox, f, z, s, k.in(f)[from:to])
+			k.addShift(prox, f, z, s, p.of(k.in(f), k.scratch[rowC]))
 		}
-		k.set.Shrink(z, z, s, k.store.zeros, thresholdOf(from, to), k.model.Low, k.model.High)
-		if !k.t.hasLit {
-			k.settle(d[from:to], z, x[from:to], g[from:to], scale, reach, counts)
-			return
-		}
-		clear(d[from:to])
-		for _, run := range k.noteLit(from, x[from:to], z) {
-			a, b := run.from, run.to
-			k.settle(d[a:b], z[a-from:b-from], x[a:b], g[a:b], scale[a-from:b-from], reach, counts)
-		}
+		k.set.Shrink(z, z, s, k.store.zeros, k.thresholdsOf(p, rowC), k.model.Low, k.model.High)
+		k.settle(move, z, here, slope, scale, reach, counts)
+		p.put(d, move)
 	})
 }
 

@@ -3,13 +3,14 @@ package tiles
 import (
 	"slices"
 
+	"github.com/proxtile/proxtile/worker/internal/kernel"
 	"github.com/proxtile/proxtile/worker/internal/terms"
 )
 
 func isLog(norm terms.Norm) bool { return norm.Log > 0 }
 
-func (e *engine[T]) hasThresholds() bool {
-	return slices.ContainsFunc(e.model.Concave, func(p terms.Pointwise[T]) bool { return p.Threshold != nil })
+func hasThresholds[T kernel.Float](model *terms.Model[T]) bool {
+	return slices.ContainsFunc(model.Concave, func(p terms.Pointwise[T]) bool { return p.Threshold != nil })
 }
 
 func (e *engine[T]) hasTilt() bool {
@@ -27,7 +28,7 @@ func (e *engine[T]) scheduleReweight() {
 }
 
 func (k *task[T]) reweightPixels() {
-	if k.hasThresholds() {
+	if hasThresholds(k.model) {
 		k.set.FillRow(k.out(threshold), T(k.model.L1))
 	}
 	if k.hasTilt() {
@@ -69,7 +70,7 @@ func (k *task[T]) reweightNorms() {
 
 // thresholdRows returns a function that gives the weights of |x| for a chunk of the tile.
 func (k *task[T]) thresholdRows(spare scratchRow) func(from, to int) []T {
-	if k.hasThresholds() {
+	if hasThresholds(k.model) {
 		weight := k.in(threshold)
 		return func(from, to int) []T { return weight[from:to] }
 	}

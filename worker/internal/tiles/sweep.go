@@ -65,7 +65,7 @@ func (e *engine[T]) sweepFields(prox *pass.Prox, part batch) []field {
 	if e.start.Needs.Metric != pass.Identity {
 		fields = append(fields, metric)
 	}
-	if e.hasThresholds() {
+	if hasThresholds(e.model) {
 		fields = append(fields, threshold)
 	}
 	if part.done > 0 {
@@ -82,7 +82,7 @@ func (e *engine[T]) sweepFields(prox *pass.Prox, part batch) []field {
 func (k *task[T]) sweep(prox *pass.Prox, part batch) {
 	norms := k.model.Norms
 	s := &sweep[T]{task: k, batch: part, prox: prox, b: &k.band, span: spanOf(norms), shifts: k.shifts(prox), first: []int{normArrays}}
-	s.thresholds = (k.model.L1 > 0 || k.hasThresholds()) && k.model.Low < 0
+	s.thresholds = (k.model.L1 > 0 || hasThresholds(k.model)) && k.model.Low < 0
 	s.even = k.start.Needs.Metric == pass.Identity
 	s.reach = T(prox.Alpha * k.dualReach())
 	for _, norm := range norms {
@@ -209,8 +209,8 @@ func (s *sweep[T]) load(r int) {
 		b.load(r, arrayPoint, &views[f])
 		s.addShift(s.prox, f, z, steps, b.row(r, arrayPoint))
 	}
-	if s.model.L1 > 0 || s.hasThresholds() {
-		if s.hasThresholds() {
+	if s.model.L1 > 0 || hasThresholds(s.model) {
+		if hasThresholds(s.model) {
 			b.load(r, arrayThreshold, &views[threshold])
 		} else {
 			s.set.FillRow(b.row(r, arrayThreshold), T(s.model.L1))
