@@ -21,13 +21,13 @@ func wholeImage(op *Operator[float32]) func() {
 		for tile := range grid.Len() {
 			out := coarseGrid.Owned(tile)
 			op.Forward(ws, out,
-				func(z, y, x0 int, dst []float32) { copy(dst, image[fine.Index(z, y, x0):]) },
+				rowsOf(image, fine),
 				func(z, y int, row []float32) { copy(blurred[coarse.Index(z, y, out.Min[2]):], row) })
 		}
 		for tile := range grid.Len() {
 			out := grid.Owned(tile)
 			op.Adjoint(ws, out,
-				func(z, y, x0 int, dst []float32) { copy(dst, blurred[coarse.Index(z, y, x0):]) },
+				rowsOf(blurred, coarse),
 				func(z, y int, row []float32) { copy(back[fine.Index(z, y, out.Min[2]):], row) })
 		}
 	}
@@ -98,5 +98,13 @@ func BenchmarkLens(b *testing.B) {
 				operatorOn[float32](b, "", "", c)
 			}
 		})
+	}
+}
+
+func rowsOf(image []float32, box partition.Box) Rows[float32] {
+	return func(z, y, x0 int, dst kernel.Patch[float32]) {
+		for row := range dst.Rows {
+			copy(dst.Row(row), image[box.Index(z, y+row, x0):])
+		}
 	}
 }

@@ -1,5 +1,5 @@
 // Package blur applies a point spread function, and its exact adjoint, to one box of an image at a
-// time. Pixels come and go row by row through callbacks, so it knows nothing of how they are kept.
+// time. Pixels come and go through callbacks, so it knows nothing of how they are kept.
 package blur
 
 import (
@@ -30,8 +30,8 @@ type Config struct {
 	Spans [3][][2]int
 }
 
-// Rows fills dst with the pixels of row z, y from x0 on, all of them inside the image.
-type Rows[T kernel.Float] func(z, y, x0 int, dst []T)
+// Rows fills dst with the pixels of plane z from row y and column x0 on, all of them inside the image.
+type Rows[T kernel.Float] func(z, y, x0 int, dst kernel.Patch[T])
 
 // Emit takes each row of a result once, in order. It may overwrite the row, but not keep it.
 type Emit[T kernel.Float] func(z, y int, row []T)

@@ -130,16 +130,17 @@ func tiled[T kernel.Float](t *testing.T, op *Operator[T], ws *Workspace[T], dir 
 	for index := range grid.Len() {
 		box, next := grid.Owned(index), 0
 		needs := op.needs(dir, box)
-		read := func(z, y, x0 int, dst []T) {
-			run, covered := partition.Box{Min: [3]int{z, y, x0}, Max: [3]int{z + 1, y + 1, x0 + len(dst)}}, 0
+		read := func(z, y, x0 int, dst kernel.Patch[T]) {
+			run, covered := partition.Box{Min: [3]int{z, y, x0}, Max: [3]int{z + 1, y + dst.Rows, x0 + dst.Width}}, 0
 			for _, need := range needs {
 				covered += need.Intersect(from).Intersect(run).Len()
 			}
-			if covered != len(dst) {
+			if covered != run.Len() {
 				t.Fatalf("%v is read for %v, which needs %v", run, box, needs)
 			}
-			for i := range dst {
-				dst[i] = T(in[from.Index(z, y, x0+i)])
+			for i := range run.Len() {
+				row, column := i/dst.Width, i%dst.Width
+				dst.Row(row)[column] = T(in[from.Index(z, y+row, x0+column)])
 			}
 		}
 		op.apply(ws, dir, box, read, func(z, y int, row []T) {
@@ -279,7 +280,7 @@ func TestMemoryIsAsPromised(t *testing.T) {
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
 		ws := op.NewWorkspace()
-		op.Forward(ws, partition.Box{Max: c.Tile}, func(int, int, int, []float32) {}, func(int, int, []float32) {})
+		op.Forward(ws, partition.Box{Max: c.Tile}, func(int, int, int, kernel.Patch[float32]) {}, func(int, int, []float32) {})
 		runtime.ReadMemStats(&after)
 		if used, promised := int64(after.TotalAlloc-before.TotalAlloc), WorkspaceBytes(c, 4); used > promised+promised/20+1<<15 || used < promised/2 {
 			t.Errorf("%s: a workspace takes %d bytes, but WorkspaceBytes gives %d", op.Path(), used, promised)
@@ -287,7 +288,7 @@ func TestMemoryIsAsPromised(t *testing.T) {
 		grid := partition.Grid{Shape: c.Shape, Tile: c.Tile}
 		allocations := testing.AllocsPerRun(1, func() {
 			for tile := range grid.Len() {
-				read := func(_, _, _ int, dst []float32) { dst[0] = float32(tile) }
+				read := func(_, _, _ int, dst kernel.Patch[float32]) { dst.Samples[0] = float32(tile) }
 				op.Forward(ws, grid.Owned(tile), read, func(int, int, []float32) {})
 				op.Adjoint(ws, grid.Owned(tile), read, func(int, int, []float32) {})
 			}

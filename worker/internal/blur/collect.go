@@ -24,7 +24,7 @@ func coarseSpots[T kernel.Float](d *design, weights []float64) spots[T] {
 func (ws *Workspace[T]) collectAcross(dst []T, read Rows[T], z, y int) {
 	op, w, s := ws.op, &ws.windows[2], &ws.op.separable[forward].spots
 	row := ws.result[:roundUp(len(w.source), kernel.Block)]
-	ws.readWindow(read, z, y, 0, row)
+	ws.readWindow(read, z, y, 0, kernel.RowPatch(row))
 	ws.lit = kernel.AppendLit(ws.lit[:0], row, 0)
 	if len(ws.lit) > mostLit {
 		ws.filterAcross(dst, row)

@@ -37,7 +37,7 @@ func (ws *Workspace[T]) filterDirectly(read Rows[T], emit Emit[T]) {
 	filter := func(dst []T, z, y int) {
 		for last := (z+op.PSFShape[0]-1)*len(wy.source) + y + op.PSFShape[1] - 1; loaded <= last; loaded++ {
 			z, y := loaded/len(wy.source), loaded%len(wy.source)
-			ws.readWindow(read, wz.source[z], ws.inputRow(wy.source[y]), 0, rowAt(z, y)[:len(wx.source)])
+			ws.readWindow(read, wz.source[z], ws.inputRow(wy.source[y]), 0, kernel.RowPatch(rowAt(z, y)[:len(wx.source)]))
 		}
 		op.kernels.Combine(dst[:width], rowAt(z, y), t.offsets, t.weights)
 	}

@@ -12,6 +12,7 @@ type axisMatrix[T kernel.Float] struct {
 	dir         direction
 	bin, before int
 	inner       []matrixRow[T] // by phase of the fine grid; first is relative
+	innerBatch  []T            // the weights that all batches of inner rows share, if they do
 	edge        map[int]matrixRow[T]
 	from, to    int // the rows that are inner
 }
@@ -61,6 +62,9 @@ func newAxisMatrix[T kernel.Float](d *design, dir direction, axis int) axisMatri
 	if d.Boundary != periodic {
 		b.buildEdges(d.Boundary, n, weights)
 	}
+	if bin == 1 && b.from+kernel.Batch <= b.to {
+		_, _, b.innerBatch = b.batch(b.from, b.to, make([]T, kernel.Batch*(len(weights)+kernel.Batch)))
+	}
 	return b
 }
 
@@ -107,6 +111,9 @@ func (b *axisMatrix[T]) buildEdges(boundary string, n int, weights []float64) {
 // batch merges the rows from i up to end, kernel.Batch of them at most, into the weights that
 // CombineBatch takes. The zeros that fill the gaps leave every sum as it is.
 func (b *axisMatrix[T]) batch(i, end int, weights []T) (first, count int, merged []T) {
+	if b.innerBatch != nil && i >= b.from && i+kernel.Batch <= min(b.to, end) {
+		return i + b.inner[0].first, len(b.innerBatch) / kernel.Batch, b.innerBatch
+	}
 	var rows [kernel.Batch]matrixRow[T]
 	used := rows[:min(len(rows), end-i)]
 	for r := range used {

@@ -66,11 +66,14 @@ type ring struct {
 
 func newRing(slots []int, first int) ring { return ring{slots: slots, next: first} }
 
-// push returns the next input and the offset of its slot.
-func (r *ring) push() (input, offset int) {
+// beforeWrap returns how many of the next inputs have slots that follow each other.
+func (r *ring) beforeWrap() int { return len(r.slots)/2 - r.slot }
+
+// push gives slots to so many inputs, and returns the first with the offset of its slot.
+func (r *ring) push(count int) (input, offset int) {
 	input, offset = r.next, r.slots[r.slot]
-	r.next++
-	if r.slot++; r.slot == len(r.slots)/2 {
+	r.next += count
+	if r.slot += count; r.slot == len(r.slots)/2 {
 		r.slot = 0
 	}
 	return input, offset
@@ -97,7 +100,7 @@ func (ws *Workspace[T]) filterAxes(out partition.Box, read Rows[T], emit Emit[T]
 	for z := out.Min[0]; z < out.Max[0]; z += kernel.Batch {
 		first, count, weights := s.z.batch(z, out.Max[0], ws.weights[0])
 		for planes.next < first+count {
-			source, offset := planes.push()
+			source, offset := planes.push(1)
 			ws.filterPlane(out, modulo(source, op.Shape[0]), read, nil, ws.planes[offset:])
 		}
 		op.kernels.CombineBatch(results, ws.planes, planes.offsets(first, count), weights, out.Size()[1]*pitch, op.planePitch())
@@ -127,11 +130,13 @@ func (ws *Workspace[T]) filterPlane(out partition.Box, z int, read Rows[T], emit
 	for y := out.Min[1]; y < out.Max[1]; y += kernel.Batch {
 		first, count, weights := s.y.batch(y, out.Max[1], ws.weights[1])
 		for rows.next < first+count {
-			source, offset := rows.push()
-			source = inside(periodic, source, height)
-			switch {
+			source, run := inside(periodic, rows.next, height), 1
+			if !acrossFirst {
+				run = min(first+count-rows.next, height-source, rows.beforeWrap())
+			}
+			switch _, offset := rows.push(run); {
 			case !acrossFirst:
-				ws.readWindow(read, z, source, 0, ws.rows[offset:][:window])
+				ws.readWindow(read, z, source, 0, kernel.Patch[T]{Samples: ws.rows[offset:], Width: window, Rows: run, Pitch: pitch})
 			case ws.dir == forward:
 				ws.collectAcross(ws.rows[offset:], read, z, source)
 			default:

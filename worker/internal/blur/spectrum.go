@@ -89,12 +89,21 @@ func (ws *Workspace[T]) readPlane(read Rows[T], z int) {
 	skipY, _ := ws.placement(1)
 	skipX, _ := ws.placement(2)
 	sources := ws.windows[1].source[skipY:]
-	for y := range ws.op.fftSize[1] {
-		source := -1
-		if y < len(sources) {
-			source = ws.inputRow(sources[y])
+	sourceOf := func(y int) int {
+		if y >= len(sources) {
+			return -1
 		}
-		ws.readWindow(read, z, source, skipX, ws.fft.Row(y))
+		return ws.inputRow(sources[y])
+	}
+	// A few rows at a time stay in the first cache while their margins are filled.
+	const mostRows = 16
+	for y := 0; y < ws.op.fftSize[1]; {
+		source, dst, run := sourceOf(y), ws.fft.RowsFrom(y), 1
+		for source >= 0 && run < min(dst.Rows, mostRows) && sourceOf(y+run) == source+run {
+			run++
+		}
+		dst.Rows, y = run, y+run
+		ws.readWindow(read, z, source, skipX, dst)
 	}
 }
 

@@ -54,13 +54,13 @@ func (ws *Workspace[T]) readCoarseWindow(read Rows[T], z, y, lead int) []T {
 		for at := 0; at < len(row); {
 			from := modulo(start+at, length)
 			run := min(len(row)-at, length-from)
-			read(z, y, from, row[at:at+run])
+			read(z, y, from, kernel.RowPatch(row[at:at+run]))
 			at += run
 		}
 		return row
 	}
 	first, last := max(-start, 0), min(len(row), length-start)
-	read(z, y, start+first, row[first:last])
+	read(z, y, start+first, kernel.RowPatch(row[first:last]))
 	for _, margin := range [2][2]int{{0, first}, {last, len(row)}} {
 		for at := margin[0]; at < margin[1]; at++ {
 			row[at] = 0

@@ -66,10 +66,13 @@ func (w *window) set(d *design, dir direction, axis int, out partition.Box) {
 		before, after = after, before
 	}
 	w.start, w.results, w.home = first-before, last-first, out.Min[axis]-first
-	w.source = w.source[:0]
-	for at := w.start; at < last+after; at++ {
-		w.source = append(w.source, inside(boundary, at, n))
+	sources := slices.Grow(w.source[:0], last+after-w.start)[:last+after-w.start]
+	for i := range sources {
+		if sources[i] = first - before + i; uint(sources[i]) >= uint(n) {
+			sources[i] = inside(boundary, sources[i], n)
+		}
 	}
+	w.source = sources
 	w.begin, w.end = 0, len(w.source)
 	if boundary == zero {
 		input := d.input(dir)

@@ -77,13 +77,13 @@ func (op *Operator[T]) NewWorkspace() *Workspace[T] {
 
 // aim sets the workspace on a box of the output.
 func (ws *Workspace[T]) aim(dir direction, out partition.Box) {
-	if out = ws.op.fine(dir, out); dir == ws.dir && out == ws.out {
-		return
+	out = ws.op.fine(dir, out)
+	for axis := range 3 {
+		if dir != ws.dir || out.Min[axis] != ws.out.Min[axis] || out.Max[axis] != ws.out.Max[axis] {
+			ws.windows[axis].set(ws.op.design, dir, axis, out)
+		}
 	}
 	ws.dir, ws.out = dir, out
-	for axis := range 3 {
-		ws.windows[axis].set(ws.op.design, dir, axis, out)
-	}
 }
 
 // A Layout is all that shapes a Workspace. Operators of one Layout can take turns with one.
@@ -142,60 +142,6 @@ func memory(config Config, bytesPerSample int) (operator, workspace, stack int64
 	return int64(spectrum*bytesPerSample + 8*len(d.PSF)), int64((4*d.pitch() + rows + planes + transforms) * bytesPerSample), int64(slots * bytesPerSample)
 }
 
-// inputRow returns the row of the input that a row of the fine grid comes from.
-func (ws *Workspace[T]) inputRow(y int) int {
-	if ws.dir == adjoint && y >= 0 {
-		return y / ws.op.Bin
-	}
-	return y
-}
-
-// readWindow fills dst with the X window of an input row, without its first skip zeros, and with
-// zeros to the end. A negative z or y stands for a row of zeros.
-func (ws *Workspace[T]) readWindow(read Rows[T], z, y, skip int, dst []T) {
-	w, n := &ws.windows[2], ws.op.Shape[2]
-	if z < 0 || y < 0 {
-		clear(dst)
-		return
-	}
-	clear(dst[:w.begin-skip])
-	clear(dst[w.end-skip:])
-	if ws.op.Boundary == periodic {
-		for at := 0; at < w.end; {
-			run := min(w.end-at, n-w.source[at])
-			ws.readRun(read, z, y, w.source[at], dst[at:at+run])
-			at += run
-		}
-		return
-	}
-	first, last := max(-w.start, w.begin), min(w.end, n-w.start)
-	ws.readRun(read, z, y, w.start+first, dst[first-skip:last-skip])
-	// A window with mirrored pixels has no zeros to skip, and holds the pixels that they mirror.
-	start := w.start
-	for _, margin := range [2][2]int{{w.begin, first}, {last, w.end}} {
-		for i, source := range w.source[margin[0]:max(margin[0], margin[1])] {
-			dst[margin[0]+i] = dst[source-start]
-		}
-	}
-}
-
-// readRun reads pixels of the fine grid. The adjoint of binning repeats each coarse pixel.
-func (ws *Workspace[T]) readRun(read Rows[T], z, y, x0 int, dst []T) {
-	bin := ws.op.Bin
-	if bin == 1 || ws.dir == forward {
-		read(z, y, x0, dst)
-		return
-	}
-	coarse := ws.coarse[:(x0+len(dst)-1)/bin-x0/bin+1]
-	read(z, y, x0/bin, coarse)
-	for phase := range min(bin, len(dst)) {
-		from := coarse[(x0%bin+phase)/bin:]
-		for i, at := 0, phase; at < len(dst); i, at = i+1, at+bin {
-			dst[at] = from[i]
-		}
-	}
-}
-
 // foldRow turns the results of the X window into a row of the output, in place.
 func (ws *Workspace[T]) foldRow(results []T) []T {
 	w := &ws.windows[2]
@@ -237,7 +183,7 @@ func (ws *Workspace[T]) copyRows(read Rows[T], emit Emit[T]) {
 	row := ws.result[:ws.out.Size()[2]]
 	for z := ws.out.Min[0]; z < ws.out.Max[0]; z++ {
 		for y := ws.out.Min[1]; y < ws.out.Max[1]; y++ {
-			ws.readRun(read, z, ws.inputRow(y), ws.out.Min[2], row)
+			ws.readRun(read, z, ws.inputRow(y), ws.out.Min[2], kernel.RowPatch(row))
 			ws.emitFine(emit, z, y, row)
 		}
 	}

@@ -39,7 +39,7 @@ func (b *blur) turn(dst, src []float32, width int) {
 	lanes, rows := b.set.Lanes, len(src)/width
 	for row := 0; row < rows; row += lanes {
 		b.set.Gather(b.squares[:lanes*width], src[row*width:], width)
-		b.set.CopyBlock(dst[row:], b.squares, lanes, width, rows, lanes)
+		b.set.CopyBlock(dst[row:], b.squares, lanes, width, rows, lanes, 0)
 	}
 }
 

@@ -1,11 +1,22 @@
 package fft
 
+import "github.com/proxtile/proxtile/worker/internal/kernel"
+
 // Row returns a row of the plane. A caller fills every row before Convolve or Store.
 func (w *Workspace[T]) Row(y int) []T {
 	if half := w.size[1] / 2; y >= half {
 		return w.im[(y-half)*w.pitch:][:w.size[2]]
 	}
 	return w.re[y*w.pitch:][:w.size[2]]
+}
+
+// RowsFrom returns a row, and those after it that follow in memory.
+func (w *Workspace[T]) RowsFrom(y int) kernel.Patch[T] {
+	half, samples := w.size[1]/2, w.re
+	if y >= half {
+		y, samples = y-half, w.im
+	}
+	return kernel.Patch[T]{Samples: samples[y*w.pitch:], Width: w.size[2], Rows: half - y, Pitch: w.pitch}
 }
 
 // Convolve convolves the plane with the filter, or correlates it, for a plan that is one plane deep.

@@ -45,6 +45,10 @@ func fma[T Float](a, b, c T) T { return a*b + c }
 // serves a slice that is part of an array in memory, which is being gone through in order.
 func lookAhead[T Float]([]T) {}
 
+// prefetchAlong starts to fetch pixel i of a slice that a later call will use, past its end too. Spread
+// over a kernel that is bound by arithmetic, the requests cost nothing, where a burst of them would stall.
+func prefetchAlong[T Float]([]T) {}
+
 // shortSum is a term of a result. Vector code adds such terms lane by lane in the precision of T, and only
 // the lanes in float64. That takes a fifth of the instructions, and suits a row of a few thousand pixels.
 func shortSum[T Float](term T) float64 { return float64(term) }

@@ -264,30 +264,30 @@ loop:
 	WORD $0x4e64d5ad // fadd v13 v13 v4
 	WORD $0x6e22dc42 // fmul v2 v2 v2
 	WORD $0x6e23dc42 // fmul v2 v2 v3
-	WORD $0x4e26d5e0 // fadd v0 v15 v6
-	WORD $0x4eb38400 // add v0 v0 v19
-	VUSHR $23, V0.S4, V3.S4
-	WORD $0x4eb41c63 // orr v3 v3 v20
-	WORD $0x4eb5d463 // fsub v3 v3 v21
-	WORD $0x4e361c00 // and v0 v0 v22
-	WORD $0x4eb78400 // add v0 v0 v23
-	WORD $0x4e30e464 // fcmeq v4 v3 v16
-	WORD $0x4eafd400 // fsub v0 v0 v15
-	WORD $0x6e601cc4 // bsl v4 v6 v0
 	WORD $0x6e26e700 // fcmge v0 v24 v6
-	WORD $0x4ea4d4c6 // fsub v6 v6 v4
-	WORD $0x4ebdcc66 // fmls v6 v3 v29
-	WORD $0x4e24d623 // fadd v3 v17 v4
-	WORD $0x6e23fc83 // fdiv v3 v4 v3
-	WORD $0x6e23dc65 // fmul v5 v3 v3
+	WORD $0x4e26d5e3 // fadd v3 v15 v6
+	WORD $0x4eb38463 // add v3 v3 v19
+	VUSHR $23, V3.S4, V4.S4
+	WORD $0x4eb41c84 // orr v4 v4 v20
+	WORD $0x4eb5d484 // fsub v4 v4 v21
+	WORD $0x4e361c63 // and v3 v3 v22
+	WORD $0x4eb78463 // add v3 v3 v23
+	WORD $0x4e30e485 // fcmeq v5 v4 v16
+	WORD $0x4eafd463 // fsub v3 v3 v15
+	WORD $0x6e631cc5 // bsl v5 v6 v3
+	WORD $0x4ea5d4c6 // fsub v6 v6 v5
+	WORD $0x4ebdcc86 // fmls v6 v4 v29
+	WORD $0x4e25d623 // fadd v3 v17 v5
+	WORD $0x6e23fca3 // fdiv v3 v5 v3
+	WORD $0x6e23dc64 // fmul v4 v3 v3
 	VMOV V26.B16, V7.B16
-	WORD $0x4e25cf27 // fmla v7 v25 v5
+	WORD $0x4e24cf27 // fmla v7 v25 v4
 	VMOV V27.B16, V8.B16
-	WORD $0x4e25cce8 // fmla v8 v7 v5
+	WORD $0x4e24cce8 // fmla v8 v7 v4
 	VMOV V28.B16, V7.B16
-	WORD $0x4e25cd07 // fmla v7 v8 v5
-	WORD $0x4ea7cca4 // fmls v4 v5 v7
-	WORD $0x6e24dc63 // fmul v3 v3 v4
+	WORD $0x4e24cd07 // fmla v7 v8 v4
+	WORD $0x4ea7cc85 // fmls v5 v4 v7
+	WORD $0x6e25dc63 // fmul v3 v3 v5
 	WORD $0x4e23d4c6 // fadd v6 v6 v3
 	MOVD $c7f8000007f800000<>(SB), R17
 	FMOVQ (R17), F3
@@ -380,30 +380,30 @@ lane:
 	WORD $0x4e69d5ad // fadd v13 v13 v9
 	WORD $0x6e23dc63 // fmul v3 v3 v3
 	WORD $0x6e24dc63 // fmul v3 v3 v4
-	WORD $0x4e27d5e1 // fadd v1 v15 v7
-	WORD $0x4eb38421 // add v1 v1 v19
-	VUSHR $23, V1.S4, V4.S4
-	WORD $0x4eb41c84 // orr v4 v4 v20
-	WORD $0x4eb5d484 // fsub v4 v4 v21
-	WORD $0x4e361c21 // and v1 v1 v22
-	WORD $0x4eb78421 // add v1 v1 v23
-	WORD $0x4e30e485 // fcmeq v5 v4 v16
-	WORD $0x4eafd421 // fsub v1 v1 v15
-	WORD $0x6e611ce5 // bsl v5 v7 v1
 	WORD $0x6e27e701 // fcmge v1 v24 v7
-	WORD $0x4ea5d4e7 // fsub v7 v7 v5
-	WORD $0x4ebdcc87 // fmls v7 v4 v29
-	WORD $0x4e25d624 // fadd v4 v17 v5
-	WORD $0x6e24fca4 // fdiv v4 v5 v4
-	WORD $0x6e24dc89 // fmul v9 v4 v4
+	WORD $0x4e27d5e4 // fadd v4 v15 v7
+	WORD $0x4eb38484 // add v4 v4 v19
+	VUSHR $23, V4.S4, V5.S4
+	WORD $0x4eb41ca5 // orr v5 v5 v20
+	WORD $0x4eb5d4a5 // fsub v5 v5 v21
+	WORD $0x4e361c84 // and v4 v4 v22
+	WORD $0x4eb78484 // add v4 v4 v23
+	WORD $0x4e30e4a9 // fcmeq v9 v5 v16
+	WORD $0x4eafd484 // fsub v4 v4 v15
+	WORD $0x6e641ce9 // bsl v9 v7 v4
+	WORD $0x4ea9d4e7 // fsub v7 v7 v9
+	WORD $0x4ebdcca7 // fmls v7 v5 v29
+	WORD $0x4e29d624 // fadd v4 v17 v9
+	WORD $0x6e24fd24 // fdiv v4 v9 v4
+	WORD $0x6e24dc85 // fmul v5 v4 v4
 	VMOV V26.B16, V10.B16
-	WORD $0x4e29cf2a // fmla v10 v25 v9
+	WORD $0x4e25cf2a // fmla v10 v25 v5
 	VMOV V27.B16, V11.B16
-	WORD $0x4e29cd4b // fmla v11 v10 v9
+	WORD $0x4e25cd4b // fmla v11 v10 v5
 	VMOV V28.B16, V10.B16
-	WORD $0x4e29cd6a // fmla v10 v11 v9
-	WORD $0x4eaacd25 // fmls v5 v9 v10
-	WORD $0x6e25dc84 // fmul v4 v4 v5
+	WORD $0x4e25cd6a // fmla v10 v11 v5
+	WORD $0x4eaacca9 // fmls v9 v5 v10
+	WORD $0x6e29dc84 // fmul v4 v4 v9
 	WORD $0x4e24d4e7 // fadd v7 v7 v4
 	MOVD $c7f8000007f800000<>(SB), R17
 	FMOVQ (R17), F4
@@ -577,43 +577,43 @@ loop:
 	WORD $0x4e67d5ad // fadd v13 v13 v7
 	WORD $0x6e62dc42 // fmul v2 v2 v2
 	WORD $0x6e63dc42 // fmul v2 v2 v3
-	WORD $0x4e66d5e3 // fadd v3 v15 v6
-	WORD $0x4ef38463 // add v3 v3 v19
-	VUSHR $52, V3.D2, V4.D2
-	WORD $0x4eb41c84 // orr v4 v4 v20
-	WORD $0x4ef5d484 // fsub v4 v4 v21
-	WORD $0x4e361c63 // and v3 v3 v22
-	WORD $0x4ef78463 // add v3 v3 v23
-	WORD $0x4e70e487 // fcmeq v7 v4 v16
-	WORD $0x4eefd463 // fsub v3 v3 v15
-	WORD $0x6e631cc7 // bsl v7 v6 v3
 	WORD $0x6e66e703 // fcmge v3 v24 v6
-	WORD $0x4ee7d4c6 // fsub v6 v6 v7
-	WORD $0x4ee0cc86 // fmls v6 v4 v0
-	WORD $0x4e67d620 // fadd v0 v17 v7
-	WORD $0x6e60fce0 // fdiv v0 v7 v0
+	WORD $0x4e66d5e4 // fadd v4 v15 v6
+	WORD $0x4ef38484 // add v4 v4 v19
+	VUSHR $52, V4.D2, V7.D2
+	WORD $0x4eb41ce7 // orr v7 v7 v20
+	WORD $0x4ef5d4e7 // fsub v7 v7 v21
+	WORD $0x4e361c84 // and v4 v4 v22
+	WORD $0x4ef78484 // add v4 v4 v23
+	WORD $0x4e70e4e8 // fcmeq v8 v7 v16
+	WORD $0x4eefd484 // fsub v4 v4 v15
+	WORD $0x6e641cc8 // bsl v8 v6 v4
+	WORD $0x4ee8d4c6 // fsub v6 v6 v8
+	WORD $0x4ee0cce6 // fmls v6 v7 v0
+	WORD $0x4e68d620 // fadd v0 v17 v8
+	WORD $0x6e60fd00 // fdiv v0 v8 v0
 	WORD $0x6e60dc04 // fmul v4 v0 v0
-	VMOV V26.B16, V8.B16
-	WORD $0x4e79cc88 // fmla v8 v4 v25
+	VMOV V26.B16, V7.B16
+	WORD $0x4e79cc87 // fmla v7 v4 v25
 	VMOV V27.B16, V9.B16
-	WORD $0x4e64cd09 // fmla v9 v8 v4
-	VMOV V28.B16, V8.B16
-	WORD $0x4e64cd28 // fmla v8 v9 v4
+	WORD $0x4e64cce9 // fmla v9 v7 v4
+	VMOV V28.B16, V7.B16
+	WORD $0x4e64cd27 // fmla v7 v9 v4
 	VMOV V29.B16, V9.B16
-	WORD $0x4e64cd09 // fmla v9 v8 v4
-	VMOV V30.B16, V8.B16
-	WORD $0x4e64cd28 // fmla v8 v9 v4
+	WORD $0x4e64cce9 // fmla v9 v7 v4
+	VMOV V30.B16, V7.B16
+	WORD $0x4e64cd27 // fmla v7 v9 v4
 	VMOV V31.B16, V9.B16
-	WORD $0x4e64cd09 // fmla v9 v8 v4
+	WORD $0x4e64cce9 // fmla v9 v7 v4
 	MOVD $c3fd2492492492492<>(SB), R17
-	FMOVQ (R17), F8
-	WORD $0x4e64cd28 // fmla v8 v9 v4
+	FMOVQ (R17), F7
+	WORD $0x4e64cd27 // fmla v7 v9 v4
 	MOVD $c3fd999999999999a<>(SB), R17
 	FMOVQ (R17), F9
-	WORD $0x4e64cd09 // fmla v9 v8 v4
+	WORD $0x4e64cce9 // fmla v9 v7 v4
 	WORD $0x4e64cd2c // fmla v12 v9 v4
-	WORD $0x4eeccc87 // fmls v7 v4 v12
-	WORD $0x6e67dc00 // fmul v0 v0 v7
+	WORD $0x4eeccc88 // fmls v8 v4 v12
+	WORD $0x6e68dc00 // fmul v0 v0 v8
 	WORD $0x4e60d4c6 // fadd v6 v6 v0
 	MOVD $c7ff0000000000000<>(SB), R17
 	FMOVQ (R17), F0
@@ -716,43 +716,43 @@ lane:
 	WORD $0x6e64dc84 // fmul v4 v4 v4
 	WORD $0x6e63dc84 // fmul v4 v4 v3
 	FMOVQ 48(RSP), F3
-	WORD $0x4e63d5e5 // fadd v5 v15 v3
-	WORD $0x4ef384a5 // add v5 v5 v19
-	VUSHR $52, V5.D2, V8.D2
-	WORD $0x4eb41d08 // orr v8 v8 v20
-	WORD $0x4ef5d508 // fsub v8 v8 v21
-	WORD $0x4e361ca5 // and v5 v5 v22
-	WORD $0x4ef784a5 // add v5 v5 v23
-	WORD $0x4e70e509 // fcmeq v9 v8 v16
-	WORD $0x4eefd4a5 // fsub v5 v5 v15
-	WORD $0x6e651c69 // bsl v9 v3 v5
 	WORD $0x6e63e705 // fcmge v5 v24 v3
-	WORD $0x4ee9d463 // fsub v3 v3 v9
-	WORD $0x4ee1cd03 // fmls v3 v8 v1
-	WORD $0x4e69d621 // fadd v1 v17 v9
-	WORD $0x6e61fd21 // fdiv v1 v9 v1
+	WORD $0x4e63d5e8 // fadd v8 v15 v3
+	WORD $0x4ef38508 // add v8 v8 v19
+	VUSHR $52, V8.D2, V9.D2
+	WORD $0x4eb41d29 // orr v9 v9 v20
+	WORD $0x4ef5d529 // fsub v9 v9 v21
+	WORD $0x4e361d08 // and v8 v8 v22
+	WORD $0x4ef78508 // add v8 v8 v23
+	WORD $0x4e70e52a // fcmeq v10 v9 v16
+	WORD $0x4eefd508 // fsub v8 v8 v15
+	WORD $0x6e681c6a // bsl v10 v3 v8
+	WORD $0x4eead463 // fsub v3 v3 v10
+	WORD $0x4ee1cd23 // fmls v3 v9 v1
+	WORD $0x4e6ad621 // fadd v1 v17 v10
+	WORD $0x6e61fd41 // fdiv v1 v10 v1
 	WORD $0x6e61dc28 // fmul v8 v1 v1
-	VMOV V26.B16, V10.B16
-	WORD $0x4e79cd0a // fmla v10 v8 v25
+	VMOV V26.B16, V9.B16
+	WORD $0x4e79cd09 // fmla v9 v8 v25
 	VMOV V27.B16, V11.B16
-	WORD $0x4e68cd4b // fmla v11 v10 v8
-	VMOV V28.B16, V10.B16
-	WORD $0x4e68cd6a // fmla v10 v11 v8
+	WORD $0x4e68cd2b // fmla v11 v9 v8
+	VMOV V28.B16, V9.B16
+	WORD $0x4e68cd69 // fmla v9 v11 v8
 	VMOV V29.B16, V11.B16
-	WORD $0x4e68cd4b // fmla v11 v10 v8
-	VMOV V30.B16, V10.B16
-	WORD $0x4e68cd6a // fmla v10 v11 v8
+	WORD $0x4e68cd2b // fmla v11 v9 v8
+	VMOV V30.B16, V9.B16
+	WORD $0x4e68cd69 // fmla v9 v11 v8
 	VMOV V31.B16, V11.B16
-	WORD $0x4e68cd4b // fmla v11 v10 v8
+	WORD $0x4e68cd2b // fmla v11 v9 v8
 	MOVD $c3fd2492492492492<>(SB), R17
-	FMOVQ (R17), F10
-	WORD $0x4e68cd6a // fmla v10 v11 v8
+	FMOVQ (R17), F9
+	WORD $0x4e68cd69 // fmla v9 v11 v8
 	MOVD $c3fd999999999999a<>(SB), R17
 	FMOVQ (R17), F11
-	WORD $0x4e68cd4b // fmla v11 v10 v8
+	WORD $0x4e68cd2b // fmla v11 v9 v8
 	WORD $0x4e68cd67 // fmla v7 v11 v8
-	WORD $0x4ee7cd09 // fmls v9 v8 v7
-	WORD $0x6e69dc21 // fmul v1 v1 v9
+	WORD $0x4ee7cd0a // fmls v10 v8 v7
+	WORD $0x6e6adc21 // fmul v1 v1 v10
 	WORD $0x4e61d463 // fadd v3 v3 v1
 	MOVD $c7ff0000000000000<>(SB), R17
 	FMOVQ (R17), F1

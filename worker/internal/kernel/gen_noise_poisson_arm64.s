@@ -502,6 +502,1039 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
+TEXT ·poissonValueAboveNEONF32(SB), 0, $16-96
+	NO_LOCAL_POINTERS
+	MOVD uArg_len+8(FP), R1
+	CBZ R1, checked
+	MOVD uArg_len+8(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD vArg_len+32(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD yArg_len+56(FP), R0
+	CMP R1, R0
+	BLT short
+checked:
+	MOVD uArg_base+0(FP), R2
+	MOVD vArg_base+24(FP), R3
+	MOVD yArg_base+48(FP), R4
+	VMOVI $0, V13.B16
+	MOVD $c0da242600da24260<>(SB), R17
+	FMOVQ (R17), F14
+	MOVD $c3f8000003f800000<>(SB), R17
+	FMOVQ (R17), F15
+	MOVD $c33d6bf9533d6bf95<>(SB), R17
+	FMOVQ (R17), F16
+	MOVD $c004afb0d004afb0d<>(SB), R17
+	FMOVQ (R17), F19
+	MOVD $c4b0000004b000000<>(SB), R17
+	FMOVQ (R17), F20
+	MOVD $c4b00007f4b00007f<>(SB), R17
+	FMOVQ (R17), F21
+	MOVD $c007fffff007fffff<>(SB), R17
+	FMOVQ (R17), F22
+	MOVD $c3f3504f33f3504f3<>(SB), R17
+	FMOVQ (R17), F23
+	MOVD $c4000000040000000<>(SB), R17
+	FMOVQ (R17), F24
+	MOVD $c3e638e393e638e39<>(SB), R17
+	FMOVQ (R17), F25
+	MOVD $c3e9249253e924925<>(SB), R17
+	FMOVQ (R17), F26
+	MOVD $c3ecccccd3ecccccd<>(SB), R17
+	FMOVQ (R17), F27
+	MOVD $c3f2aaaab3f2aaaab<>(SB), R17
+	FMOVQ (R17), F28
+	MOVD $c3f3172183f317218<>(SB), R17
+	FMOVQ (R17), F29
+	FMOVS lengthArg+72(FP), F0
+	VDUP V0.S[0], V0.S4
+	VMOV V0.B16, V18.B16
+	FMOVS faintArg+76(FP), F0
+	VDUP V0.S[0], V0.S4
+	VMOV V0.B16, V17.B16
+	VMOVI $0, V0.B16
+	VMOV V0.B16, V11.B16
+	VMOVI $0, V0.B16
+	VMOV V0.B16, V12.B16
+	MOVD $0, R0
+	CMP $4, R1
+	BLT tail
+loop:
+	ADD R0<<2, R4, R17
+	FMOVQ 0(R17), F0
+	WORD $0x6e20de01 // fmul v1 v16 v0
+	WORD $0x6eb1e422 // fcmgt v2 v1 v17
+	WORD $0x6e711c22 // bsl v2 v1 v17
+	ADD R0<<2, R3, R17
+	FMOVQ 0(R17), F1
+	WORD $0x6e21de41 // fmul v1 v18 v1
+	ADD R0<<2, R2, R17
+	FMOVQ 0(R17), F3
+	WORD $0x4e21d463 // fadd v3 v3 v1
+	WORD $0x6eaee401 // fcmgt v1 v0 v14
+	WORD $0x6e6e1c01 // bsl v1 v0 v14
+	WORD $0x6e21fc61 // fdiv v1 v3 v1
+	WORD $0x6eaee404 // fcmgt v4 v0 v14
+	WORD $0x4eafd425 // fsub v5 v1 v15
+	WORD $0x4eb38421 // add v1 v1 v19
+	VUSHR $23, V1.S4, V6.S4
+	WORD $0x4eb41cc6 // orr v6 v6 v20
+	WORD $0x4eb5d4c6 // fsub v6 v6 v21
+	WORD $0x4e361c21 // and v1 v1 v22
+	WORD $0x4eb78421 // add v1 v1 v23
+	WORD $0x4eafd421 // fsub v1 v1 v15
+	WORD $0x4e21d707 // fadd v7 v24 v1
+	WORD $0x6e27fc27 // fdiv v7 v1 v7
+	WORD $0x6e27dce8 // fmul v8 v7 v7
+	VMOV V26.B16, V9.B16
+	WORD $0x4e28cf29 // fmla v9 v25 v8
+	VMOV V27.B16, V10.B16
+	WORD $0x4e28cd2a // fmla v10 v9 v8
+	VMOV V28.B16, V9.B16
+	WORD $0x4e28cd49 // fmla v9 v10 v8
+	VMOV V1.B16, V10.B16
+	WORD $0x4ea9cd0a // fmls v10 v8 v9
+	WORD $0x6e2adce7 // fmul v7 v7 v10
+	WORD $0x4ea7d421 // fsub v1 v1 v7
+	WORD $0x4e3dccc1 // fmla v1 v6 v29
+	WORD $0x4ea1d4a5 // fsub v5 v5 v1
+	WORD $0x6e25dc05 // fmul v5 v0 v5
+	WORD $0x4e20e400 // fcmeq v0 v0 v0
+	VMOV V13.B16, V1.B16
+	WORD $0x6ea01c61 // bit v1 v3 v0
+	WORD $0x6e611ca4 // bsl v4 v5 v1
+	WORD $0x4e24d56b // fadd v11 v11 v4
+	WORD $0x4ea2d463 // fsub v3 v3 v2
+	WORD $0x6eade461 // fcmgt v1 v3 v13
+	WORD $0x6e631da1 // bsl v1 v13 v3
+	WORD $0x6e6d1c20 // bsl v0 v1 v13
+	WORD $0x4e20d58c // fadd v12 v12 v0
+	ADD $4, R0
+	SUB $4, R1
+	CMP $4, R1
+	BGE loop
+tail:
+	CMP $1, R1
+	BLT done
+lane:
+	MOVD $-1, R17
+	FMOVS R17, F0
+	ADD R0<<2, R4, R17
+	FMOVS 0(R17), F1
+	WORD $0x6e21de02 // fmul v2 v16 v1
+	WORD $0x6eb1e443 // fcmgt v3 v2 v17
+	WORD $0x6e711c43 // bsl v3 v2 v17
+	ADD R0<<2, R2, R17
+	FMOVS 0(R17), F2
+	ADD R0<<2, R3, R17
+	FMOVS 0(R17), F4
+	WORD $0x6e24de44 // fmul v4 v18 v4
+	WORD $0x4e24d442 // fadd v2 v2 v4
+	WORD $0x6eaee424 // fcmgt v4 v1 v14
+	WORD $0x6e6e1c24 // bsl v4 v1 v14
+	WORD $0x6e24fc44 // fdiv v4 v2 v4
+	WORD $0x6eaee425 // fcmgt v5 v1 v14
+	WORD $0x4eafd486 // fsub v6 v4 v15
+	WORD $0x4eb38484 // add v4 v4 v19
+	VUSHR $23, V4.S4, V7.S4
+	WORD $0x4eb41ce7 // orr v7 v7 v20
+	WORD $0x4eb5d4e7 // fsub v7 v7 v21
+	WORD $0x4e361c84 // and v4 v4 v22
+	WORD $0x4eb78484 // add v4 v4 v23
+	WORD $0x4eafd484 // fsub v4 v4 v15
+	WORD $0x4e24d708 // fadd v8 v24 v4
+	WORD $0x6e28fc88 // fdiv v8 v4 v8
+	WORD $0x6e28dd09 // fmul v9 v8 v8
+	VMOV V26.B16, V10.B16
+	WORD $0x4e29cf2a // fmla v10 v25 v9
+	VMOV V27.B16, V30.B16
+	WORD $0x4e29cd5e // fmla v30 v10 v9
+	VMOV V28.B16, V10.B16
+	WORD $0x4e29cfca // fmla v10 v30 v9
+	VMOV V4.B16, V30.B16
+	WORD $0x4eaacd3e // fmls v30 v9 v10
+	WORD $0x6e3edd08 // fmul v8 v8 v30
+	WORD $0x4ea8d484 // fsub v4 v4 v8
+	WORD $0x4e3dcce4 // fmla v4 v7 v29
+	WORD $0x4ea4d4c6 // fsub v6 v6 v4
+	WORD $0x6e26dc26 // fmul v6 v1 v6
+	WORD $0x4e21e421 // fcmeq v1 v1 v1
+	VMOV V13.B16, V4.B16
+	WORD $0x6ea11c44 // bit v4 v2 v1
+	WORD $0x6e641cc5 // bsl v5 v6 v4
+	VMOV V13.B16, V4.B16
+	WORD $0x6ea01ca4 // bit v4 v5 v0
+	WORD $0x4e24d56b // fadd v11 v11 v4
+	WORD $0x4ea3d442 // fsub v2 v2 v3
+	WORD $0x6eade443 // fcmgt v3 v2 v13
+	WORD $0x6e621da3 // bsl v3 v13 v2
+	WORD $0x6e6d1c61 // bsl v1 v3 v13
+	WORD $0x6e6d1c20 // bsl v0 v1 v13
+	WORD $0x4e20d58c // fadd v12 v12 v0
+	ADD $1, R0
+	SUB $1, R1
+	CMP $1, R1
+	BGE lane
+done:
+	WORD $0x4e617961 // fcvtl2 v1 v11
+	WORD $0x0e617960 // fcvtl v0 v11
+	WORD $0x4e61d400 // fadd v0 v0 v1
+	WORD $0x7e70d800 // faddp v0 v0
+	FMOVD F0, valueArg+80(FP)
+	WORD $0x4e617981 // fcvtl2 v1 v12
+	WORD $0x0e617980 // fcvtl v0 v12
+	WORD $0x4e61d400 // fadd v0 v0 v1
+	WORD $0x7e70d800 // faddp v0 v0
+	FMOVD F0, underArg+88(FP)
+	RET
+short:
+	CALL ·panicShortSlice(SB)
+	RET
+
+TEXT ·poissonValueAboveNEONF64(SB), 0, $32-104
+	NO_LOCAL_POINTERS
+	MOVD uArg_len+8(FP), R1
+	CBZ R1, checked
+	MOVD uArg_len+8(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD vArg_len+32(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD yArg_len+56(FP), R0
+	CMP R1, R0
+	BLT short
+checked:
+	MOVD uArg_base+0(FP), R2
+	MOVD vArg_base+24(FP), R3
+	MOVD yArg_base+48(FP), R4
+	VMOVI $0, V13.B16
+	MOVD $c39b4484bfeebc2a0<>(SB), R17
+	FMOVQ (R17), F14
+	MOVD $c3ff0000000000000<>(SB), R17
+	FMOVQ (R17), F15
+	MOVD $c3e7ad7f29abcaf48<>(SB), R17
+	FMOVQ (R17), F16
+	MOVD $c00095f619980c433<>(SB), R17
+	FMOVQ (R17), F19
+	MOVD $c4330000000000000<>(SB), R17
+	FMOVQ (R17), F20
+	MOVD $c43300000000003ff<>(SB), R17
+	FMOVQ (R17), F21
+	MOVD $c000fffffffffffff<>(SB), R17
+	FMOVQ (R17), F22
+	MOVD $c3fe6a09e667f3bcd<>(SB), R17
+	FMOVQ (R17), F23
+	MOVD $c4000000000000000<>(SB), R17
+	FMOVQ (R17), F24
+	MOVD $c3fb8618618618618<>(SB), R17
+	FMOVQ (R17), F25
+	MOVD $c3fbaf286bca1af28<>(SB), R17
+	FMOVQ (R17), F26
+	MOVD $c3fbe1e1e1e1e1e1e<>(SB), R17
+	FMOVQ (R17), F27
+	MOVD $c3fc1111111111111<>(SB), R17
+	FMOVQ (R17), F28
+	MOVD $c3fc3b13b13b13b14<>(SB), R17
+	FMOVQ (R17), F29
+	MOVD $c3fc745d1745d1746<>(SB), R17
+	FMOVQ (R17), F30
+	MOVD $c3fcc71c71c71c71c<>(SB), R17
+	FMOVQ (R17), F31
+	FMOVD lengthArg+72(FP), F0
+	VDUP V0.D[0], V0.D2
+	VMOV V0.B16, V18.B16
+	FMOVD faintArg+80(FP), F0
+	VDUP V0.D[0], V0.D2
+	VMOV V0.B16, V17.B16
+	VMOVI $0, V0.B16
+	VMOV V0.B16, V11.B16
+	VMOVI $0, V0.B16
+	VMOV V0.B16, V12.B16
+	MOVD $0, R0
+	CMP $2, R1
+	BLT tail
+loop:
+	ADD R0<<3, R4, R17
+	FMOVQ 0(R17), F0
+	WORD $0x6e60de01 // fmul v1 v16 v0
+	WORD $0x6ef1e422 // fcmgt v2 v1 v17
+	WORD $0x6e711c22 // bsl v2 v1 v17
+	ADD R0<<3, R3, R17
+	FMOVQ 0(R17), F1
+	WORD $0x6e61de41 // fmul v1 v18 v1
+	ADD R0<<3, R2, R17
+	FMOVQ 0(R17), F3
+	WORD $0x4e61d463 // fadd v3 v3 v1
+	WORD $0x6eeee401 // fcmgt v1 v0 v14
+	WORD $0x6e6e1c01 // bsl v1 v0 v14
+	WORD $0x6e61fc61 // fdiv v1 v3 v1
+	WORD $0x6eeee404 // fcmgt v4 v0 v14
+	WORD $0x4eefd425 // fsub v5 v1 v15
+	WORD $0x4ef38421 // add v1 v1 v19
+	VUSHR $52, V1.D2, V6.D2
+	WORD $0x4eb41cc6 // orr v6 v6 v20
+	WORD $0x4ef5d4c6 // fsub v6 v6 v21
+	WORD $0x4e361c21 // and v1 v1 v22
+	WORD $0x4ef78421 // add v1 v1 v23
+	WORD $0x4eefd421 // fsub v1 v1 v15
+	WORD $0x4e61d707 // fadd v7 v24 v1
+	WORD $0x6e67fc27 // fdiv v7 v1 v7
+	WORD $0x6e67dce8 // fmul v8 v7 v7
+	VMOV V26.B16, V9.B16
+	WORD $0x4e79cd09 // fmla v9 v8 v25
+	VMOV V27.B16, V10.B16
+	WORD $0x4e68cd2a // fmla v10 v9 v8
+	VMOV V28.B16, V9.B16
+	WORD $0x4e68cd49 // fmla v9 v10 v8
+	VMOV V29.B16, V10.B16
+	WORD $0x4e68cd2a // fmla v10 v9 v8
+	VMOV V30.B16, V9.B16
+	WORD $0x4e68cd49 // fmla v9 v10 v8
+	VMOV V31.B16, V10.B16
+	WORD $0x4e68cd2a // fmla v10 v9 v8
+	MOVD $c3fd2492492492492<>(SB), R17
+	FMOVQ (R17), F9
+	WORD $0x4e68cd49 // fmla v9 v10 v8
+	MOVD $c3fd999999999999a<>(SB), R17
+	FMOVQ (R17), F10
+	WORD $0x4e68cd2a // fmla v10 v9 v8
+	MOVD $c3fe5555555555555<>(SB), R17
+	FMOVQ (R17), F9
+	WORD $0x4e68cd49 // fmla v9 v10 v8
+	VMOV V1.B16, V10.B16
+	WORD $0x4ee9cd0a // fmls v10 v8 v9
+	WORD $0x6e6adce7 // fmul v7 v7 v10
+	WORD $0x4ee7d421 // fsub v1 v1 v7
+	MOVD $c3fe62e42fefa39ef<>(SB), R17
+	FMOVQ (R17), F7
+	WORD $0x4e67ccc1 // fmla v1 v6 v7
+	WORD $0x4ee1d4a5 // fsub v5 v5 v1
+	WORD $0x6e65dc05 // fmul v5 v0 v5
+	WORD $0x4e60e400 // fcmeq v0 v0 v0
+	VMOV V13.B16, V1.B16
+	WORD $0x6ea01c61 // bit v1 v3 v0
+	WORD $0x6e611ca4 // bsl v4 v5 v1
+	WORD $0x4e64d56b // fadd v11 v11 v4
+	WORD $0x4ee2d463 // fsub v3 v3 v2
+	WORD $0x6eede461 // fcmgt v1 v3 v13
+	WORD $0x6e631da1 // bsl v1 v13 v3
+	WORD $0x6e6d1c20 // bsl v0 v1 v13
+	WORD $0x4e60d58c // fadd v12 v12 v0
+	ADD $2, R0
+	SUB $2, R1
+	CMP $2, R1
+	BGE loop
+tail:
+	CMP $1, R1
+	BLT done
+lane:
+	MOVD $-1, R17
+	FMOVD R17, F0
+	ADD R0<<3, R4, R17
+	FMOVD 0(R17), F1
+	WORD $0x6e61de02 // fmul v2 v16 v1
+	WORD $0x6ef1e443 // fcmgt v3 v2 v17
+	WORD $0x6e711c43 // bsl v3 v2 v17
+	ADD R0<<3, R2, R17
+	FMOVD 0(R17), F2
+	ADD R0<<3, R3, R17
+	FMOVD 0(R17), F4
+	WORD $0x6e64de44 // fmul v4 v18 v4
+	WORD $0x4e64d442 // fadd v2 v2 v4
+	WORD $0x6eeee424 // fcmgt v4 v1 v14
+	WORD $0x6e6e1c24 // bsl v4 v1 v14
+	WORD $0x6e64fc44 // fdiv v4 v2 v4
+	WORD $0x6eeee425 // fcmgt v5 v1 v14
+	WORD $0x4eefd486 // fsub v6 v4 v15
+	WORD $0x4ef38484 // add v4 v4 v19
+	VUSHR $52, V4.D2, V7.D2
+	WORD $0x4eb41ce7 // orr v7 v7 v20
+	WORD $0x4ef5d4e7 // fsub v7 v7 v21
+	WORD $0x4e361c84 // and v4 v4 v22
+	WORD $0x4ef78484 // add v4 v4 v23
+	WORD $0x4eefd484 // fsub v4 v4 v15
+	WORD $0x4e64d708 // fadd v8 v24 v4
+	WORD $0x6e68fc88 // fdiv v8 v4 v8
+	WORD $0x6e68dd09 // fmul v9 v8 v8
+	VMOV V26.B16, V10.B16
+	WORD $0x4e79cd2a // fmla v10 v9 v25
+	FMOVQ F3, 16(RSP)
+	VMOV V27.B16, V3.B16
+	WORD $0x4e69cd43 // fmla v3 v10 v9
+	VMOV V28.B16, V10.B16
+	WORD $0x4e69cc6a // fmla v10 v3 v9
+	VMOV V29.B16, V3.B16
+	WORD $0x4e69cd43 // fmla v3 v10 v9
+	VMOV V30.B16, V10.B16
+	WORD $0x4e69cc6a // fmla v10 v3 v9
+	VMOV V31.B16, V3.B16
+	WORD $0x4e69cd43 // fmla v3 v10 v9
+	MOVD $c3fd2492492492492<>(SB), R17
+	FMOVQ (R17), F10
+	WORD $0x4e69cc6a // fmla v10 v3 v9
+	MOVD $c3fd999999999999a<>(SB), R17
+	FMOVQ (R17), F3
+	WORD $0x4e69cd43 // fmla v3 v10 v9
+	MOVD $c3fe5555555555555<>(SB), R17
+	FMOVQ (R17), F10
+	WORD $0x4e69cc6a // fmla v10 v3 v9
+	VMOV V4.B16, V3.B16
+	WORD $0x4eeacd23 // fmls v3 v9 v10
+	WORD $0x6e63dd08 // fmul v8 v8 v3
+	WORD $0x4ee8d484 // fsub v4 v4 v8
+	MOVD $c3fe62e42fefa39ef<>(SB), R17
+	FMOVQ (R17), F3
+	WORD $0x4e63cce4 // fmla v4 v7 v3
+	WORD $0x4ee4d4c6 // fsub v6 v6 v4
+	WORD $0x6e66dc26 // fmul v6 v1 v6
+	WORD $0x4e61e421 // fcmeq v1 v1 v1
+	VMOV V13.B16, V3.B16
+	WORD $0x6ea11c43 // bit v3 v2 v1
+	WORD $0x6e631cc5 // bsl v5 v6 v3
+	VMOV V13.B16, V3.B16
+	WORD $0x6ea01ca3 // bit v3 v5 v0
+	WORD $0x4e63d56b // fadd v11 v11 v3
+	FMOVQ 16(RSP), F3
+	WORD $0x4ee3d442 // fsub v2 v2 v3
+	WORD $0x6eede443 // fcmgt v3 v2 v13
+	WORD $0x6e621da3 // bsl v3 v13 v2
+	WORD $0x6e6d1c61 // bsl v1 v3 v13
+	WORD $0x6e6d1c20 // bsl v0 v1 v13
+	WORD $0x4e60d58c // fadd v12 v12 v0
+	ADD $1, R0
+	SUB $1, R1
+	CMP $1, R1
+	BGE lane
+done:
+	WORD $0x7e70d960 // faddp v0 v11
+	FMOVD F0, valueArg+88(FP)
+	WORD $0x7e70d980 // faddp v0 v12
+	FMOVD F0, underArg+96(FP)
+	RET
+short:
+	CALL ·panicShortSlice(SB)
+	RET
+
+TEXT ·poissonTryAboveNEONF32(SB), 0, $48-104
+	NO_LOCAL_POINTERS
+	MOVD uArg_len+8(FP), R1
+	CBZ R1, checked
+	MOVD uArg_len+8(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD vArg_len+32(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD yArg_len+56(FP), R0
+	CMP R1, R0
+	BLT short
+checked:
+	MOVD uArg_base+0(FP), R2
+	MOVD vArg_base+24(FP), R3
+	MOVD yArg_base+48(FP), R4
+	VMOVI $0, V17.B16
+	MOVD $c3f8000003f800000<>(SB), R17
+	FMOVQ (R17), F18
+	MOVD $c0da242600da24260<>(SB), R17
+	FMOVQ (R17), F19
+	MOVD $c004afb0d004afb0d<>(SB), R17
+	FMOVQ (R17), F20
+	MOVD $c4b0000004b000000<>(SB), R17
+	FMOVQ (R17), F21
+	MOVD $c4b00007f4b00007f<>(SB), R17
+	FMOVQ (R17), F22
+	MOVD $c007fffff007fffff<>(SB), R17
+	FMOVQ (R17), F23
+	MOVD $c3f3504f33f3504f3<>(SB), R17
+	FMOVQ (R17), F24
+	MOVD $c4000000040000000<>(SB), R17
+	FMOVQ (R17), F25
+	MOVD $c3e638e393e638e39<>(SB), R17
+	FMOVQ (R17), F26
+	MOVD $c3e9249253e924925<>(SB), R17
+	FMOVQ (R17), F27
+	MOVD $c3ecccccd3ecccccd<>(SB), R17
+	FMOVQ (R17), F28
+	MOVD $c3f2aaaab3f2aaaab<>(SB), R17
+	FMOVQ (R17), F29
+	MOVD $c3f3172183f317218<>(SB), R17
+	FMOVQ (R17), F30
+	MOVD $c33d6bf9533d6bf95<>(SB), R17
+	FMOVQ (R17), F31
+	FMOVS lengthArg+72(FP), F0
+	VDUP V0.S[0], V0.S4
+	FMOVQ F0, 32(RSP)
+	FMOVS faintArg+76(FP), F0
+	VDUP V0.S[0], V0.S4
+	FMOVQ F0, 16(RSP)
+	VMOVI $0, V0.B16
+	VMOV V0.B16, V14.B16
+	VMOVI $0, V0.B16
+	VMOV V0.B16, V15.B16
+	VMOVI $0, V0.B16
+	VMOV V0.B16, V16.B16
+	MOVD $0, R0
+	CMP $4, R1
+	BLT tail
+loop:
+	ADD R0<<2, R4, R17
+	FMOVQ 0(R17), F0
+	WORD $0x6e20dfe1 // fmul v1 v31 v0
+	FMOVQ 16(RSP), F2
+	WORD $0x6ea2e423 // fcmgt v3 v1 v2
+	WORD $0x6e621c23 // bsl v3 v1 v2
+	FMOVQ 32(RSP), F1
+	ADD R0<<2, R3, R17
+	FMOVQ 0(R17), F2
+	WORD $0x6e22dc21 // fmul v1 v1 v2
+	ADD R0<<2, R2, R17
+	FMOVQ 0(R17), F2
+	WORD $0x4e21d444 // fadd v4 v2 v1
+	WORD $0x6eb3e405 // fcmgt v5 v0 v19
+	WORD $0x6e731c05 // bsl v5 v0 v19
+	WORD $0x6e25fc85 // fdiv v5 v4 v5
+	WORD $0x6eb3e406 // fcmgt v6 v0 v19
+	WORD $0x4eb2d4a7 // fsub v7 v5 v18
+	WORD $0x4eb484a5 // add v5 v5 v20
+	VUSHR $23, V5.S4, V8.S4
+	WORD $0x4eb51d08 // orr v8 v8 v21
+	WORD $0x4eb6d508 // fsub v8 v8 v22
+	WORD $0x4e371ca5 // and v5 v5 v23
+	WORD $0x4eb884a5 // add v5 v5 v24
+	WORD $0x4eb2d4a5 // fsub v5 v5 v18
+	WORD $0x4e25d729 // fadd v9 v25 v5
+	WORD $0x6e29fca9 // fdiv v9 v5 v9
+	WORD $0x6e29dd2a // fmul v10 v9 v9
+	VMOV V27.B16, V11.B16
+	WORD $0x4e2acf4b // fmla v11 v26 v10
+	VMOV V28.B16, V12.B16
+	WORD $0x4e2acd6c // fmla v12 v11 v10
+	VMOV V29.B16, V11.B16
+	WORD $0x4e2acd8b // fmla v11 v12 v10
+	VMOV V5.B16, V12.B16
+	WORD $0x4eabcd4c // fmls v12 v10 v11
+	WORD $0x6e2cdd29 // fmul v9 v9 v12
+	WORD $0x4ea9d4a5 // fsub v5 v5 v9
+	WORD $0x4e3ecd05 // fmla v5 v8 v30
+	WORD $0x4ea5d4e7 // fsub v7 v7 v5
+	WORD $0x6e27dc07 // fmul v7 v0 v7
+	WORD $0x4e20e405 // fcmeq v5 v0 v0
+	VMOV V17.B16, V8.B16
+	WORD $0x6ea51c88 // bit v8 v4 v5
+	WORD $0x6e681ce6 // bsl v6 v7 v8
+	WORD $0x4e26d5ce // fadd v14 v14 v6
+	WORD $0x6e22fc21 // fdiv v1 v1 v2
+	MOVD $cbf7ffffebf7ffffe<>(SB), R17
+	FMOVQ (R17), F6
+	WORD $0x6ea6e427 // fcmgt v7 v1 v6
+	WORD $0x6e661c27 // bsl v7 v1 v6
+	WORD $0x4e27d641 // fadd v1 v18 v7
+	WORD $0x4eb48421 // add v1 v1 v20
+	VUSHR $23, V1.S4, V6.S4
+	WORD $0x4eb51cc6 // orr v6 v6 v21
+	WORD $0x4eb6d4c6 // fsub v6 v6 v22
+	WORD $0x4e371c21 // and v1 v1 v23
+	WORD $0x4eb88421 // add v1 v1 v24
+	WORD $0x4e31e4c8 // fcmeq v8 v6 v17
+	WORD $0x4eb2d421 // fsub v1 v1 v18
+	WORD $0x6e611ce8 // bsl v8 v7 v1
+	WORD $0x4ea8d4e7 // fsub v7 v7 v8
+	WORD $0x4ebeccc7 // fmls v7 v6 v30
+	WORD $0x4e28d721 // fadd v1 v25 v8
+	WORD $0x6e21fd01 // fdiv v1 v8 v1
+	WORD $0x6e21dc26 // fmul v6 v1 v1
+	VMOV V27.B16, V9.B16
+	WORD $0x4e26cf49 // fmla v9 v26 v6
+	VMOV V28.B16, V10.B16
+	WORD $0x4e26cd2a // fmla v10 v9 v6
+	VMOV V29.B16, V9.B16
+	WORD $0x4e26cd49 // fmla v9 v10 v6
+	WORD $0x4ea9ccc8 // fmls v8 v6 v9
+	WORD $0x6e28dc21 // fmul v1 v1 v8
+	WORD $0x4e21d4e7 // fadd v7 v7 v1
+	WORD $0x6e27dc00 // fmul v0 v0 v7
+	VMOV V17.B16, V1.B16
+	WORD $0x6ea51c01 // bit v1 v0 v5
+	WORD $0x4e21d5ef // fadd v15 v15 v1
+	WORD $0x6ea2e480 // fcmgt v0 v4 v2
+	WORD $0x6e641c40 // bsl v0 v2 v4
+	WORD $0x4ea3d400 // fsub v0 v0 v3
+	WORD $0x6eb1e401 // fcmgt v1 v0 v17
+	WORD $0x6e601e21 // bsl v1 v17 v0
+	WORD $0x6e711c25 // bsl v5 v1 v17
+	WORD $0x4e25d610 // fadd v16 v16 v5
+	ADD $4, R0
+	SUB $4, R1
+	CMP $4, R1
+	BGE loop
+tail:
+	CMP $1, R1
+	BLT done
+lane:
+	MOVD $-1, R17
+	FMOVS R17, F0
+	ADD R0<<2, R4, R17
+	FMOVS 0(R17), F1
+	WORD $0x6e21dfe2 // fmul v2 v31 v1
+	FMOVQ 16(RSP), F3
+	WORD $0x6ea3e444 // fcmgt v4 v2 v3
+	WORD $0x6e631c44 // bsl v4 v2 v3
+	ADD R0<<2, R3, R17
+	FMOVS 0(R17), F2
+	FMOVQ 32(RSP), F3
+	WORD $0x6e22dc63 // fmul v3 v3 v2
+	ADD R0<<2, R2, R17
+	FMOVS 0(R17), F2
+	WORD $0x4e23d445 // fadd v5 v2 v3
+	WORD $0x6eb3e426 // fcmgt v6 v1 v19
+	WORD $0x6e731c26 // bsl v6 v1 v19
+	WORD $0x6e26fca6 // fdiv v6 v5 v6
+	WORD $0x6eb3e427 // fcmgt v7 v1 v19
+	WORD $0x4eb2d4c8 // fsub v8 v6 v18
+	WORD $0x4eb484c6 // add v6 v6 v20
+	VUSHR $23, V6.S4, V9.S4
+	WORD $0x4eb51d29 // orr v9 v9 v21
+	WORD $0x4eb6d529 // fsub v9 v9 v22
+	WORD $0x4e371cc6 // and v6 v6 v23
+	WORD $0x4eb884c6 // add v6 v6 v24
+	WORD $0x4eb2d4c6 // fsub v6 v6 v18
+	WORD $0x4e26d72a // fadd v10 v25 v6
+	WORD $0x6e2afcca // fdiv v10 v6 v10
+	WORD $0x6e2add4b // fmul v11 v10 v10
+	VMOV V27.B16, V12.B16
+	WORD $0x4e2bcf4c // fmla v12 v26 v11
+	VMOV V28.B16, V13.B16
+	WORD $0x4e2bcd8d // fmla v13 v12 v11
+	VMOV V29.B16, V12.B16
+	WORD $0x4e2bcdac // fmla v12 v13 v11
+	VMOV V6.B16, V13.B16
+	WORD $0x4eaccd6d // fmls v13 v11 v12
+	WORD $0x6e2ddd4a // fmul v10 v10 v13
+	WORD $0x4eaad4c6 // fsub v6 v6 v10
+	WORD $0x4e3ecd26 // fmla v6 v9 v30
+	WORD $0x4ea6d508 // fsub v8 v8 v6
+	WORD $0x6e28dc28 // fmul v8 v1 v8
+	WORD $0x4e21e426 // fcmeq v6 v1 v1
+	VMOV V17.B16, V9.B16
+	WORD $0x6ea61ca9 // bit v9 v5 v6
+	WORD $0x6e691d07 // bsl v7 v8 v9
+	VMOV V17.B16, V8.B16
+	WORD $0x6ea01ce8 // bit v8 v7 v0
+	WORD $0x4e28d5ce // fadd v14 v14 v8
+	WORD $0x6e22fc63 // fdiv v3 v3 v2
+	MOVD $cbf7ffffebf7ffffe<>(SB), R17
+	FMOVQ (R17), F7
+	WORD $0x6ea7e468 // fcmgt v8 v3 v7
+	WORD $0x6e671c68 // bsl v8 v3 v7
+	WORD $0x4e28d643 // fadd v3 v18 v8
+	WORD $0x4eb48463 // add v3 v3 v20
+	VUSHR $23, V3.S4, V7.S4
+	WORD $0x4eb51ce7 // orr v7 v7 v21
+	WORD $0x4eb6d4e7 // fsub v7 v7 v22
+	WORD $0x4e371c63 // and v3 v3 v23
+	WORD $0x4eb88463 // add v3 v3 v24
+	WORD $0x4e31e4e9 // fcmeq v9 v7 v17
+	WORD $0x4eb2d463 // fsub v3 v3 v18
+	WORD $0x6e631d09 // bsl v9 v8 v3
+	WORD $0x4ea9d508 // fsub v8 v8 v9
+	WORD $0x4ebecce8 // fmls v8 v7 v30
+	WORD $0x4e29d723 // fadd v3 v25 v9
+	WORD $0x6e23fd23 // fdiv v3 v9 v3
+	WORD $0x6e23dc67 // fmul v7 v3 v3
+	VMOV V27.B16, V10.B16
+	WORD $0x4e27cf4a // fmla v10 v26 v7
+	VMOV V28.B16, V11.B16
+	WORD $0x4e27cd4b // fmla v11 v10 v7
+	VMOV V29.B16, V10.B16
+	WORD $0x4e27cd6a // fmla v10 v11 v7
+	WORD $0x4eaacce9 // fmls v9 v7 v10
+	WORD $0x6e29dc63 // fmul v3 v3 v9
+	WORD $0x4e23d508 // fadd v8 v8 v3
+	WORD $0x6e28dc21 // fmul v1 v1 v8
+	VMOV V17.B16, V3.B16
+	WORD $0x6ea61c23 // bit v3 v1 v6
+	VMOV V17.B16, V1.B16
+	WORD $0x6ea01c61 // bit v1 v3 v0
+	WORD $0x4e21d5ef // fadd v15 v15 v1
+	WORD $0x6ea2e4a1 // fcmgt v1 v5 v2
+	WORD $0x6e651c41 // bsl v1 v2 v5
+	WORD $0x4ea4d421 // fsub v1 v1 v4
+	WORD $0x6eb1e422 // fcmgt v2 v1 v17
+	WORD $0x6e611e22 // bsl v2 v17 v1
+	WORD $0x6e711c46 // bsl v6 v2 v17
+	WORD $0x6e711cc0 // bsl v0 v6 v17
+	WORD $0x4e20d610 // fadd v16 v16 v0
+	ADD $1, R0
+	SUB $1, R1
+	CMP $1, R1
+	BGE lane
+done:
+	WORD $0x4e6179c1 // fcvtl2 v1 v14
+	WORD $0x0e6179c0 // fcvtl v0 v14
+	WORD $0x4e61d400 // fadd v0 v0 v1
+	WORD $0x7e70d800 // faddp v0 v0
+	FMOVD F0, valueArg+80(FP)
+	WORD $0x4e6179e1 // fcvtl2 v1 v15
+	WORD $0x0e6179e0 // fcvtl v0 v15
+	WORD $0x4e61d400 // fadd v0 v0 v1
+	WORD $0x7e70d800 // faddp v0 v0
+	FMOVD F0, remainderArg+88(FP)
+	WORD $0x4e617a01 // fcvtl2 v1 v16
+	WORD $0x0e617a00 // fcvtl v0 v16
+	WORD $0x4e61d400 // fadd v0 v0 v1
+	WORD $0x7e70d800 // faddp v0 v0
+	FMOVD F0, underArg+96(FP)
+	RET
+short:
+	CALL ·panicShortSlice(SB)
+	RET
+
+TEXT ·poissonTryAboveNEONF64(SB), 0, $64-112
+	NO_LOCAL_POINTERS
+	MOVD uArg_len+8(FP), R1
+	CBZ R1, checked
+	MOVD uArg_len+8(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD vArg_len+32(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD yArg_len+56(FP), R0
+	CMP R1, R0
+	BLT short
+checked:
+	MOVD uArg_base+0(FP), R2
+	MOVD vArg_base+24(FP), R3
+	MOVD yArg_base+48(FP), R4
+	VMOVI $0, V17.B16
+	MOVD $c3ff0000000000000<>(SB), R17
+	FMOVQ (R17), F18
+	MOVD $c39b4484bfeebc2a0<>(SB), R17
+	FMOVQ (R17), F19
+	MOVD $c00095f619980c433<>(SB), R17
+	FMOVQ (R17), F20
+	MOVD $c4330000000000000<>(SB), R17
+	FMOVQ (R17), F21
+	MOVD $c43300000000003ff<>(SB), R17
+	FMOVQ (R17), F22
+	MOVD $c000fffffffffffff<>(SB), R17
+	FMOVQ (R17), F23
+	MOVD $c3fe6a09e667f3bcd<>(SB), R17
+	FMOVQ (R17), F24
+	MOVD $c4000000000000000<>(SB), R17
+	FMOVQ (R17), F25
+	MOVD $c3fb8618618618618<>(SB), R17
+	FMOVQ (R17), F26
+	MOVD $c3fbaf286bca1af28<>(SB), R17
+	FMOVQ (R17), F27
+	MOVD $c3fbe1e1e1e1e1e1e<>(SB), R17
+	FMOVQ (R17), F28
+	MOVD $c3fc1111111111111<>(SB), R17
+	FMOVQ (R17), F29
+	MOVD $c3fc3b13b13b13b14<>(SB), R17
+	FMOVQ (R17), F30
+	MOVD $c3fc745d1745d1746<>(SB), R17
+	FMOVQ (R17), F31
+	FMOVD lengthArg+72(FP), F0
+	VDUP V0.D[0], V0.D2
+	FMOVQ F0, 32(RSP)
+	FMOVD faintArg+80(FP), F0
+	VDUP V0.D[0], V0.D2
+	FMOVQ F0, 16(RSP)
+	VMOVI $0, V0.B16
+	VMOV V0.B16, V14.B16
+	VMOVI $0, V0.B16
+	VMOV V0.B16, V15.B16
+	VMOVI $0, V0.B16
+	VMOV V0.B16, V16.B16
+	MOVD $0, R0
+	CMP $2, R1
+	BLT tail
+loop:
+	MOVD $c3e7ad7f29abcaf48<>(SB), R17
+	FMOVQ (R17), F0
+	ADD R0<<3, R4, R17
+	FMOVQ 0(R17), F1
+	WORD $0x6e61dc00 // fmul v0 v0 v1
+	FMOVQ 16(RSP), F2
+	WORD $0x6ee2e403 // fcmgt v3 v0 v2
+	WORD $0x6e621c03 // bsl v3 v0 v2
+	FMOVQ 32(RSP), F0
+	ADD R0<<3, R3, R17
+	FMOVQ 0(R17), F2
+	WORD $0x6e62dc00 // fmul v0 v0 v2
+	ADD R0<<3, R2, R17
+	FMOVQ 0(R17), F2
+	WORD $0x4e60d444 // fadd v4 v2 v0
+	WORD $0x6ef3e425 // fcmgt v5 v1 v19
+	WORD $0x6e731c25 // bsl v5 v1 v19
+	WORD $0x6e65fc85 // fdiv v5 v4 v5
+	WORD $0x6ef3e426 // fcmgt v6 v1 v19
+	WORD $0x4ef2d4a7 // fsub v7 v5 v18
+	WORD $0x4ef484a5 // add v5 v5 v20
+	VUSHR $52, V5.D2, V8.D2
+	WORD $0x4eb51d08 // orr v8 v8 v21
+	WORD $0x4ef6d508 // fsub v8 v8 v22
+	WORD $0x4e371ca5 // and v5 v5 v23
+	WORD $0x4ef884a5 // add v5 v5 v24
+	WORD $0x4ef2d4a5 // fsub v5 v5 v18
+	WORD $0x4e65d729 // fadd v9 v25 v5
+	WORD $0x6e69fca9 // fdiv v9 v5 v9
+	WORD $0x6e69dd2a // fmul v10 v9 v9
+	VMOV V27.B16, V11.B16
+	WORD $0x4e7acd4b // fmla v11 v10 v26
+	VMOV V28.B16, V12.B16
+	WORD $0x4e6acd6c // fmla v12 v11 v10
+	VMOV V29.B16, V11.B16
+	WORD $0x4e6acd8b // fmla v11 v12 v10
+	VMOV V30.B16, V12.B16
+	WORD $0x4e6acd6c // fmla v12 v11 v10
+	VMOV V31.B16, V11.B16
+	WORD $0x4e6acd8b // fmla v11 v12 v10
+	MOVD $c3fcc71c71c71c71c<>(SB), R17
+	FMOVQ (R17), F12
+	VMOV V12.B16, V13.B16
+	WORD $0x4e6acd6d // fmla v13 v11 v10
+	MOVD $c3fd2492492492492<>(SB), R17
+	FMOVQ (R17), F11
+	VMOV V11.B16, V12.B16
+	WORD $0x4e6acdac // fmla v12 v13 v10
+	MOVD $c3fd999999999999a<>(SB), R17
+	FMOVQ (R17), F13
+	VMOV V13.B16, V11.B16
+	WORD $0x4e6acd8b // fmla v11 v12 v10
+	MOVD $c3fe5555555555555<>(SB), R17
+	FMOVQ (R17), F12
+	VMOV V12.B16, V13.B16
+	WORD $0x4e6acd6d // fmla v13 v11 v10
+	VMOV V5.B16, V11.B16
+	WORD $0x4eedcd4b // fmls v11 v10 v13
+	WORD $0x6e6bdd29 // fmul v9 v9 v11
+	WORD $0x4ee9d4a5 // fsub v5 v5 v9
+	MOVD $c3fe62e42fefa39ef<>(SB), R17
+	FMOVQ (R17), F9
+	WORD $0x4e69cd05 // fmla v5 v8 v9
+	WORD $0x4ee5d4e7 // fsub v7 v7 v5
+	WORD $0x6e67dc27 // fmul v7 v1 v7
+	WORD $0x4e61e425 // fcmeq v5 v1 v1
+	VMOV V17.B16, V8.B16
+	WORD $0x6ea51c88 // bit v8 v4 v5
+	WORD $0x6e681ce6 // bsl v6 v7 v8
+	WORD $0x4e66d5ce // fadd v14 v14 v6
+	WORD $0x6e62fc00 // fdiv v0 v0 v2
+	MOVD $cbfefffffca501acb<>(SB), R17
+	FMOVQ (R17), F6
+	WORD $0x6ee6e407 // fcmgt v7 v0 v6
+	WORD $0x6e661c07 // bsl v7 v0 v6
+	WORD $0x4e67d640 // fadd v0 v18 v7
+	WORD $0x4ef48400 // add v0 v0 v20
+	VUSHR $52, V0.D2, V6.D2
+	WORD $0x4eb51cc6 // orr v6 v6 v21
+	WORD $0x4ef6d4c6 // fsub v6 v6 v22
+	WORD $0x4e371c00 // and v0 v0 v23
+	WORD $0x4ef88400 // add v0 v0 v24
+	WORD $0x4e71e4c8 // fcmeq v8 v6 v17
+	WORD $0x4ef2d400 // fsub v0 v0 v18
+	WORD $0x6e601ce8 // bsl v8 v7 v0
+	WORD $0x4ee8d4e7 // fsub v7 v7 v8
+	WORD $0x4ee9ccc7 // fmls v7 v6 v9
+	WORD $0x4e68d720 // fadd v0 v25 v8
+	WORD $0x6e60fd00 // fdiv v0 v8 v0
+	WORD $0x6e60dc06 // fmul v6 v0 v0
+	VMOV V27.B16, V9.B16
+	WORD $0x4e7accc9 // fmla v9 v6 v26
+	VMOV V28.B16, V10.B16
+	WORD $0x4e66cd2a // fmla v10 v9 v6
+	VMOV V29.B16, V9.B16
+	WORD $0x4e66cd49 // fmla v9 v10 v6
+	VMOV V30.B16, V10.B16
+	WORD $0x4e66cd2a // fmla v10 v9 v6
+	VMOV V31.B16, V9.B16
+	WORD $0x4e66cd49 // fmla v9 v10 v6
+	MOVD $c3fcc71c71c71c71c<>(SB), R17
+	FMOVQ (R17), F10
+	WORD $0x4e66cd2a // fmla v10 v9 v6
+	MOVD $c3fd2492492492492<>(SB), R17
+	FMOVQ (R17), F9
+	WORD $0x4e66cd49 // fmla v9 v10 v6
+	MOVD $c3fd999999999999a<>(SB), R17
+	FMOVQ (R17), F10
+	WORD $0x4e66cd2a // fmla v10 v9 v6
+	WORD $0x4e66cd4c // fmla v12 v10 v6
+	WORD $0x4eecccc8 // fmls v8 v6 v12
+	WORD $0x6e68dc00 // fmul v0 v0 v8
+	WORD $0x4e60d4e7 // fadd v7 v7 v0
+	WORD $0x6e67dc21 // fmul v1 v1 v7
+	VMOV V17.B16, V0.B16
+	WORD $0x6ea51c20 // bit v0 v1 v5
+	WORD $0x4e60d5ef // fadd v15 v15 v0
+	WORD $0x6ee2e480 // fcmgt v0 v4 v2
+	WORD $0x6e641c40 // bsl v0 v2 v4
+	WORD $0x4ee3d400 // fsub v0 v0 v3
+	WORD $0x6ef1e401 // fcmgt v1 v0 v17
+	WORD $0x6e601e21 // bsl v1 v17 v0
+	WORD $0x6e711c25 // bsl v5 v1 v17
+	WORD $0x4e65d610 // fadd v16 v16 v5
+	ADD $2, R0
+	SUB $2, R1
+	CMP $2, R1
+	BGE loop
+tail:
+	CMP $1, R1
+	BLT done
+lane:
+	MOVD $-1, R17
+	FMOVD R17, F0
+	ADD R0<<3, R4, R17
+	FMOVD 0(R17), F1
+	MOVD $c3e7ad7f29abcaf48<>(SB), R17
+	FMOVQ (R17), F2
+	WORD $0x6e61dc42 // fmul v2 v2 v1
+	FMOVQ 16(RSP), F3
+	WORD $0x6ee3e444 // fcmgt v4 v2 v3
+	WORD $0x6e631c44 // bsl v4 v2 v3
+	ADD R0<<3, R3, R17
+	FMOVD 0(R17), F2
+	FMOVQ 32(RSP), F3
+	WORD $0x6e62dc63 // fmul v3 v3 v2
+	ADD R0<<3, R2, R17
+	FMOVD 0(R17), F2
+	WORD $0x4e63d445 // fadd v5 v2 v3
+	WORD $0x6ef3e426 // fcmgt v6 v1 v19
+	WORD $0x6e731c26 // bsl v6 v1 v19
+	WORD $0x6e66fca6 // fdiv v6 v5 v6
+	WORD $0x6ef3e427 // fcmgt v7 v1 v19
+	WORD $0x4ef2d4c8 // fsub v8 v6 v18
+	WORD $0x4ef484c6 // add v6 v6 v20
+	VUSHR $52, V6.D2, V9.D2
+	WORD $0x4eb51d29 // orr v9 v9 v21
+	WORD $0x4ef6d529 // fsub v9 v9 v22
+	WORD $0x4e371cc6 // and v6 v6 v23
+	WORD $0x4ef884c6 // add v6 v6 v24
+	WORD $0x4ef2d4c6 // fsub v6 v6 v18
+	WORD $0x4e66d72a // fadd v10 v25 v6
+	WORD $0x6e6afcca // fdiv v10 v6 v10
+	WORD $0x6e6add4b // fmul v11 v10 v10
+	VMOV V27.B16, V12.B16
+	WORD $0x4e7acd6c // fmla v12 v11 v26
+	VMOV V28.B16, V13.B16
+	WORD $0x4e6bcd8d // fmla v13 v12 v11
+	VMOV V29.B16, V12.B16
+	WORD $0x4e6bcdac // fmla v12 v13 v11
+	VMOV V30.B16, V13.B16
+	WORD $0x4e6bcd8d // fmla v13 v12 v11
+	VMOV V31.B16, V12.B16
+	WORD $0x4e6bcdac // fmla v12 v13 v11
+	MOVD $c3fcc71c71c71c71c<>(SB), R17
+	FMOVQ (R17), F13
+	FMOVQ F4, 48(RSP)
+	VMOV V13.B16, V4.B16
+	WORD $0x4e6bcd84 // fmla v4 v12 v11
+	MOVD $c3fd2492492492492<>(SB), R17
+	FMOVQ (R17), F12
+	VMOV V12.B16, V13.B16
+	WORD $0x4e6bcc8d // fmla v13 v4 v11
+	MOVD $c3fd999999999999a<>(SB), R17
+	FMOVQ (R17), F4
+	VMOV V4.B16, V12.B16
+	WORD $0x4e6bcdac // fmla v12 v13 v11
+	MOVD $c3fe5555555555555<>(SB), R17
+	FMOVQ (R17), F13
+	VMOV V13.B16, V4.B16
+	WORD $0x4e6bcd84 // fmla v4 v12 v11
+	VMOV V6.B16, V12.B16
+	WORD $0x4ee4cd6c // fmls v12 v11 v4
+	WORD $0x6e6cdd4a // fmul v10 v10 v12
+	WORD $0x4eead4c6 // fsub v6 v6 v10
+	MOVD $c3fe62e42fefa39ef<>(SB), R17
+	FMOVQ (R17), F4
+	WORD $0x4e64cd26 // fmla v6 v9 v4
+	WORD $0x4ee6d508 // fsub v8 v8 v6
+	WORD $0x6e68dc28 // fmul v8 v1 v8
+	WORD $0x4e61e426 // fcmeq v6 v1 v1
+	VMOV V17.B16, V9.B16
+	WORD $0x6ea61ca9 // bit v9 v5 v6
+	WORD $0x6e691d07 // bsl v7 v8 v9
+	VMOV V17.B16, V8.B16
+	WORD $0x6ea01ce8 // bit v8 v7 v0
+	WORD $0x4e68d5ce // fadd v14 v14 v8
+	WORD $0x6e62fc63 // fdiv v3 v3 v2
+	MOVD $cbfefffffca501acb<>(SB), R17
+	FMOVQ (R17), F7
+	WORD $0x6ee7e468 // fcmgt v8 v3 v7
+	WORD $0x6e671c68 // bsl v8 v3 v7
+	WORD $0x4e68d643 // fadd v3 v18 v8
+	WORD $0x4ef48463 // add v3 v3 v20
+	VUSHR $52, V3.D2, V7.D2
+	WORD $0x4eb51ce7 // orr v7 v7 v21
+	WORD $0x4ef6d4e7 // fsub v7 v7 v22
+	WORD $0x4e371c63 // and v3 v3 v23
+	WORD $0x4ef88463 // add v3 v3 v24
+	WORD $0x4e71e4e9 // fcmeq v9 v7 v17
+	WORD $0x4ef2d463 // fsub v3 v3 v18
+	WORD $0x6e631d09 // bsl v9 v8 v3
+	WORD $0x4ee9d508 // fsub v8 v8 v9
+	WORD $0x4ee4cce8 // fmls v8 v7 v4
+	WORD $0x4e69d723 // fadd v3 v25 v9
+	WORD $0x6e63fd23 // fdiv v3 v9 v3
+	WORD $0x6e63dc64 // fmul v4 v3 v3
+	VMOV V27.B16, V7.B16
+	WORD $0x4e7acc87 // fmla v7 v4 v26
+	VMOV V28.B16, V10.B16
+	WORD $0x4e64ccea // fmla v10 v7 v4
+	VMOV V29.B16, V7.B16
+	WORD $0x4e64cd47 // fmla v7 v10 v4
+	VMOV V30.B16, V10.B16
+	WORD $0x4e64ccea // fmla v10 v7 v4
+	VMOV V31.B16, V7.B16
+	WORD $0x4e64cd47 // fmla v7 v10 v4
+	MOVD $c3fcc71c71c71c71c<>(SB), R17
+	FMOVQ (R17), F10
+	WORD $0x4e64ccea // fmla v10 v7 v4
+	MOVD $c3fd2492492492492<>(SB), R17
+	FMOVQ (R17), F7
+	WORD $0x4e64cd47 // fmla v7 v10 v4
+	MOVD $c3fd999999999999a<>(SB), R17
+	FMOVQ (R17), F10
+	WORD $0x4e64ccea // fmla v10 v7 v4
+	WORD $0x4e64cd4d // fmla v13 v10 v4
+	WORD $0x4eedcc89 // fmls v9 v4 v13
+	WORD $0x6e69dc63 // fmul v3 v3 v9
+	WORD $0x4e63d508 // fadd v8 v8 v3
+	WORD $0x6e68dc21 // fmul v1 v1 v8
+	VMOV V17.B16, V3.B16
+	WORD $0x6ea61c23 // bit v3 v1 v6
+	VMOV V17.B16, V1.B16
+	WORD $0x6ea01c61 // bit v1 v3 v0
+	WORD $0x4e61d5ef // fadd v15 v15 v1
+	WORD $0x6ee2e4a1 // fcmgt v1 v5 v2
+	WORD $0x6e651c41 // bsl v1 v2 v5
+	FMOVQ 48(RSP), F2
+	WORD $0x4ee2d421 // fsub v1 v1 v2
+	WORD $0x6ef1e422 // fcmgt v2 v1 v17
+	WORD $0x6e611e22 // bsl v2 v17 v1
+	WORD $0x6e711c46 // bsl v6 v2 v17
+	WORD $0x6e711cc0 // bsl v0 v6 v17
+	WORD $0x4e60d610 // fadd v16 v16 v0
+	ADD $1, R0
+	SUB $1, R1
+	CMP $1, R1
+	BGE lane
+done:
+	WORD $0x7e70d9c0 // faddp v0 v14
+	FMOVD F0, valueArg+88(FP)
+	WORD $0x7e70d9e0 // faddp v0 v15
+	FMOVD F0, remainderArg+96(FP)
+	WORD $0x7e70da00 // faddp v0 v16
+	FMOVD F0, underArg+104(FP)
+	RET
+short:
+	CALL ·panicShortSlice(SB)
+	RET
+
 TEXT ·poissonSlopeNEONF32(SB), 0, $16-88
 	NO_LOCAL_POINTERS
 	MOVD slopeArg_len+8(FP), R1
@@ -895,37 +1928,37 @@ loop:
 	FMOVQ (R17), F2
 	WORD $0x6ea2e5e6 // fcmgt v6 v15 v2
 	WORD $0x6e621de6 // bsl v6 v15 v2
-	WORD $0x4e26d722 // fadd v2 v25 v6
-	WORD $0x4ebc8442 // add v2 v2 v28
-	VUSHR $23, V2.S4, V15.S4
-	WORD $0x4ebd1def // orr v15 v15 v29
-	WORD $0x4ebed5ef // fsub v15 v15 v30
-	WORD $0x4e3f1c42 // and v2 v2 v31
-	MOVD $c3f3504f33f3504f3<>(SB), R17
-	FMOVQ (R17), F17
-	WORD $0x4eb18442 // add v2 v2 v17
-	WORD $0x4e38e5f1 // fcmeq v17 v15 v24
-	WORD $0x4eb9d442 // fsub v2 v2 v25
-	WORD $0x6e621cd1 // bsl v17 v6 v2
 	MOVD $cbf800000bf800000<>(SB), R17
 	FMOVQ (R17), F2
 	WORD $0x6e26e442 // fcmge v2 v2 v6
-	WORD $0x4eb1d4c6 // fsub v6 v6 v17
-	WORD $0x4eaacde6 // fmls v6 v15 v10
-	WORD $0x4e31d74a // fadd v10 v26 v17
-	WORD $0x6e2afe2a // fdiv v10 v17 v10
+	WORD $0x4e26d72f // fadd v15 v25 v6
+	WORD $0x4ebc85ef // add v15 v15 v28
+	VUSHR $23, V15.S4, V17.S4
+	WORD $0x4ebd1e31 // orr v17 v17 v29
+	WORD $0x4ebed631 // fsub v17 v17 v30
+	WORD $0x4e3f1def // and v15 v15 v31
+	MOVD $c3f3504f33f3504f3<>(SB), R17
+	FMOVQ (R17), F18
+	WORD $0x4eb285ef // add v15 v15 v18
+	WORD $0x4e38e632 // fcmeq v18 v17 v24
+	WORD $0x4eb9d5ef // fsub v15 v15 v25
+	WORD $0x6e6f1cd2 // bsl v18 v6 v15
+	WORD $0x4eb2d4c6 // fsub v6 v6 v18
+	WORD $0x4eaace26 // fmls v6 v17 v10
+	WORD $0x4e32d74a // fadd v10 v26 v18
+	WORD $0x6e2afe4a // fdiv v10 v18 v10
 	WORD $0x6e2add4f // fmul v15 v10 v10
 	MOVD $c3e638e393e638e39<>(SB), R17
-	FMOVQ (R17), F18
+	FMOVQ (R17), F17
 	MOVD $c3e9249253e924925<>(SB), R17
 	FMOVQ (R17), F19
-	WORD $0x4e2fce53 // fmla v19 v18 v15
+	WORD $0x4e2fce33 // fmla v19 v17 v15
 	MOVD $c3ecccccd3ecccccd<>(SB), R17
-	FMOVQ (R17), F18
-	WORD $0x4e2fce72 // fmla v18 v19 v15
-	WORD $0x4e2fce50 // fmla v16 v18 v15
-	WORD $0x4eb0cdf1 // fmls v17 v15 v16
-	WORD $0x6e31dd4a // fmul v10 v10 v17
+	FMOVQ (R17), F17
+	WORD $0x4e2fce71 // fmla v17 v19 v15
+	WORD $0x4e2fce30 // fmla v16 v17 v15
+	WORD $0x4eb0cdf2 // fmls v18 v15 v16
+	WORD $0x6e32dd4a // fmul v10 v10 v18
 	WORD $0x4e2ad4c6 // fadd v6 v6 v10
 	MOVD $c7f8000007f800000<>(SB), R17
 	FMOVQ (R17), F10
@@ -1070,37 +2103,37 @@ lane:
 	FMOVQ (R17), F5
 	WORD $0x6ea5e607 // fcmgt v7 v16 v5
 	WORD $0x6e651e07 // bsl v7 v16 v5
-	WORD $0x4e27d725 // fadd v5 v25 v7
-	WORD $0x4ebc84a5 // add v5 v5 v28
-	VUSHR $23, V5.S4, V16.S4
-	WORD $0x4ebd1e10 // orr v16 v16 v29
-	WORD $0x4ebed610 // fsub v16 v16 v30
-	WORD $0x4e3f1ca5 // and v5 v5 v31
-	MOVD $c3f3504f33f3504f3<>(SB), R17
-	FMOVQ (R17), F17
-	WORD $0x4eb184a5 // add v5 v5 v17
-	WORD $0x4e38e611 // fcmeq v17 v16 v24
-	WORD $0x4eb9d4a5 // fsub v5 v5 v25
-	WORD $0x6e651cf1 // bsl v17 v7 v5
 	MOVD $cbf800000bf800000<>(SB), R17
 	FMOVQ (R17), F5
 	WORD $0x6e27e4a5 // fcmge v5 v5 v7
-	WORD $0x4eb1d4e7 // fsub v7 v7 v17
-	WORD $0x4eabce07 // fmls v7 v16 v11
-	WORD $0x4e31d74b // fadd v11 v26 v17
-	WORD $0x6e2bfe2b // fdiv v11 v17 v11
+	WORD $0x4e27d730 // fadd v16 v25 v7
+	WORD $0x4ebc8610 // add v16 v16 v28
+	VUSHR $23, V16.S4, V17.S4
+	WORD $0x4ebd1e31 // orr v17 v17 v29
+	WORD $0x4ebed631 // fsub v17 v17 v30
+	WORD $0x4e3f1e10 // and v16 v16 v31
+	MOVD $c3f3504f33f3504f3<>(SB), R17
+	FMOVQ (R17), F18
+	WORD $0x4eb28610 // add v16 v16 v18
+	WORD $0x4e38e632 // fcmeq v18 v17 v24
+	WORD $0x4eb9d610 // fsub v16 v16 v25
+	WORD $0x6e701cf2 // bsl v18 v7 v16
+	WORD $0x4eb2d4e7 // fsub v7 v7 v18
+	WORD $0x4eabce27 // fmls v7 v17 v11
+	WORD $0x4e32d74b // fadd v11 v26 v18
+	WORD $0x6e2bfe4b // fdiv v11 v18 v11
 	WORD $0x6e2bdd70 // fmul v16 v11 v11
 	MOVD $c3e638e393e638e39<>(SB), R17
-	FMOVQ (R17), F18
+	FMOVQ (R17), F17
 	MOVD $c3e9249253e924925<>(SB), R17
 	FMOVQ (R17), F19
-	WORD $0x4e30ce53 // fmla v19 v18 v16
+	WORD $0x4e30ce33 // fmla v19 v17 v16
 	MOVD $c3ecccccd3ecccccd<>(SB), R17
-	FMOVQ (R17), F18
-	WORD $0x4e30ce72 // fmla v18 v19 v16
-	WORD $0x4e30ce42 // fmla v2 v18 v16
-	WORD $0x4ea2ce11 // fmls v17 v16 v2
-	WORD $0x6e31dd6b // fmul v11 v11 v17
+	FMOVQ (R17), F17
+	WORD $0x4e30ce71 // fmla v17 v19 v16
+	WORD $0x4e30ce22 // fmla v2 v17 v16
+	WORD $0x4ea2ce12 // fmls v18 v16 v2
+	WORD $0x6e32dd6b // fmul v11 v11 v18
 	WORD $0x4e2bd4e7 // fadd v7 v7 v11
 	MOVD $c7f8000007f800000<>(SB), R17
 	FMOVQ (R17), F2
@@ -1333,55 +2366,55 @@ loop:
 	FMOVQ (R17), F2
 	WORD $0x6ee2e5e6 // fcmgt v6 v15 v2
 	WORD $0x6e621de6 // bsl v6 v15 v2
-	WORD $0x4e66d722 // fadd v2 v25 v6
-	WORD $0x4efc8442 // add v2 v2 v28
-	VUSHR $52, V2.D2, V15.D2
-	WORD $0x4ebd1def // orr v15 v15 v29
-	WORD $0x4efed5ef // fsub v15 v15 v30
-	WORD $0x4e3f1c42 // and v2 v2 v31
-	MOVD $c3fe6a09e667f3bcd<>(SB), R17
-	FMOVQ (R17), F17
-	WORD $0x4ef18442 // add v2 v2 v17
-	WORD $0x4e78e5f1 // fcmeq v17 v15 v24
-	WORD $0x4ef9d442 // fsub v2 v2 v25
-	WORD $0x6e621cd1 // bsl v17 v6 v2
 	MOVD $cbff0000000000000<>(SB), R17
 	FMOVQ (R17), F2
 	WORD $0x6e66e442 // fcmge v2 v2 v6
-	WORD $0x4ef1d4c6 // fsub v6 v6 v17
-	WORD $0x4eeacde6 // fmls v6 v15 v10
-	WORD $0x4e71d74a // fadd v10 v26 v17
-	WORD $0x6e6afe2a // fdiv v10 v17 v10
+	WORD $0x4e66d72f // fadd v15 v25 v6
+	WORD $0x4efc85ef // add v15 v15 v28
+	VUSHR $52, V15.D2, V17.D2
+	WORD $0x4ebd1e31 // orr v17 v17 v29
+	WORD $0x4efed631 // fsub v17 v17 v30
+	WORD $0x4e3f1def // and v15 v15 v31
+	MOVD $c3fe6a09e667f3bcd<>(SB), R17
+	FMOVQ (R17), F18
+	WORD $0x4ef285ef // add v15 v15 v18
+	WORD $0x4e78e632 // fcmeq v18 v17 v24
+	WORD $0x4ef9d5ef // fsub v15 v15 v25
+	WORD $0x6e6f1cd2 // bsl v18 v6 v15
+	WORD $0x4ef2d4c6 // fsub v6 v6 v18
+	WORD $0x4eeace26 // fmls v6 v17 v10
+	WORD $0x4e72d74a // fadd v10 v26 v18
+	WORD $0x6e6afe4a // fdiv v10 v18 v10
 	WORD $0x6e6add4f // fmul v15 v10 v10
 	MOVD $c3fb8618618618618<>(SB), R17
-	FMOVQ (R17), F18
+	FMOVQ (R17), F17
 	MOVD $c3fbaf286bca1af28<>(SB), R17
 	FMOVQ (R17), F19
-	WORD $0x4e72cdf3 // fmla v19 v15 v18
+	WORD $0x4e71cdf3 // fmla v19 v15 v17
 	MOVD $c3fbe1e1e1e1e1e1e<>(SB), R17
-	FMOVQ (R17), F18
-	WORD $0x4e6fce72 // fmla v18 v19 v15
+	FMOVQ (R17), F17
+	WORD $0x4e6fce71 // fmla v17 v19 v15
 	MOVD $c3fc1111111111111<>(SB), R17
 	FMOVQ (R17), F19
-	WORD $0x4e6fce53 // fmla v19 v18 v15
+	WORD $0x4e6fce33 // fmla v19 v17 v15
 	MOVD $c3fc3b13b13b13b14<>(SB), R17
-	FMOVQ (R17), F18
-	WORD $0x4e6fce72 // fmla v18 v19 v15
+	FMOVQ (R17), F17
+	WORD $0x4e6fce71 // fmla v17 v19 v15
 	MOVD $c3fc745d1745d1746<>(SB), R17
 	FMOVQ (R17), F19
-	WORD $0x4e6fce53 // fmla v19 v18 v15
+	WORD $0x4e6fce33 // fmla v19 v17 v15
 	MOVD $c3fcc71c71c71c71c<>(SB), R17
-	FMOVQ (R17), F18
-	WORD $0x4e6fce72 // fmla v18 v19 v15
+	FMOVQ (R17), F17
+	WORD $0x4e6fce71 // fmla v17 v19 v15
 	MOVD $c3fd2492492492492<>(SB), R17
 	FMOVQ (R17), F19
-	WORD $0x4e6fce53 // fmla v19 v18 v15
+	WORD $0x4e6fce33 // fmla v19 v17 v15
 	MOVD $c3fd999999999999a<>(SB), R17
-	FMOVQ (R17), F18
-	WORD $0x4e6fce72 // fmla v18 v19 v15
-	WORD $0x4e6fce50 // fmla v16 v18 v15
-	WORD $0x4ef0cdf1 // fmls v17 v15 v16
-	WORD $0x6e71dd4a // fmul v10 v10 v17
+	FMOVQ (R17), F17
+	WORD $0x4e6fce71 // fmla v17 v19 v15
+	WORD $0x4e6fce30 // fmla v16 v17 v15
+	WORD $0x4ef0cdf2 // fmls v18 v15 v16
+	WORD $0x6e72dd4a // fmul v10 v10 v18
 	WORD $0x4e6ad4c6 // fadd v6 v6 v10
 	MOVD $c7ff0000000000000<>(SB), R17
 	FMOVQ (R17), F10
@@ -1550,55 +2583,55 @@ lane:
 	FMOVQ (R17), F5
 	WORD $0x6ee5e607 // fcmgt v7 v16 v5
 	WORD $0x6e651e07 // bsl v7 v16 v5
-	WORD $0x4e67d725 // fadd v5 v25 v7
-	WORD $0x4efc84a5 // add v5 v5 v28
-	VUSHR $52, V5.D2, V16.D2
-	WORD $0x4ebd1e10 // orr v16 v16 v29
-	WORD $0x4efed610 // fsub v16 v16 v30
-	WORD $0x4e3f1ca5 // and v5 v5 v31
-	MOVD $c3fe6a09e667f3bcd<>(SB), R17
-	FMOVQ (R17), F17
-	WORD $0x4ef184a5 // add v5 v5 v17
-	WORD $0x4e78e611 // fcmeq v17 v16 v24
-	WORD $0x4ef9d4a5 // fsub v5 v5 v25
-	WORD $0x6e651cf1 // bsl v17 v7 v5
 	MOVD $cbff0000000000000<>(SB), R17
 	FMOVQ (R17), F5
 	WORD $0x6e67e4a5 // fcmge v5 v5 v7
-	WORD $0x4ef1d4e7 // fsub v7 v7 v17
-	WORD $0x4eebce07 // fmls v7 v16 v11
-	WORD $0x4e71d74b // fadd v11 v26 v17
-	WORD $0x6e6bfe2b // fdiv v11 v17 v11
+	WORD $0x4e67d730 // fadd v16 v25 v7
+	WORD $0x4efc8610 // add v16 v16 v28
+	VUSHR $52, V16.D2, V17.D2
+	WORD $0x4ebd1e31 // orr v17 v17 v29
+	WORD $0x4efed631 // fsub v17 v17 v30
+	WORD $0x4e3f1e10 // and v16 v16 v31
+	MOVD $c3fe6a09e667f3bcd<>(SB), R17
+	FMOVQ (R17), F18
+	WORD $0x4ef28610 // add v16 v16 v18
+	WORD $0x4e78e632 // fcmeq v18 v17 v24
+	WORD $0x4ef9d610 // fsub v16 v16 v25
+	WORD $0x6e701cf2 // bsl v18 v7 v16
+	WORD $0x4ef2d4e7 // fsub v7 v7 v18
+	WORD $0x4eebce27 // fmls v7 v17 v11
+	WORD $0x4e72d74b // fadd v11 v26 v18
+	WORD $0x6e6bfe4b // fdiv v11 v18 v11
 	WORD $0x6e6bdd70 // fmul v16 v11 v11
 	MOVD $c3fb8618618618618<>(SB), R17
-	FMOVQ (R17), F18
+	FMOVQ (R17), F17
 	MOVD $c3fbaf286bca1af28<>(SB), R17
 	FMOVQ (R17), F19
-	WORD $0x4e72ce13 // fmla v19 v16 v18
+	WORD $0x4e71ce13 // fmla v19 v16 v17
 	MOVD $c3fbe1e1e1e1e1e1e<>(SB), R17
-	FMOVQ (R17), F18
-	WORD $0x4e70ce72 // fmla v18 v19 v16
+	FMOVQ (R17), F17
+	WORD $0x4e70ce71 // fmla v17 v19 v16
 	MOVD $c3fc1111111111111<>(SB), R17
 	FMOVQ (R17), F19
-	WORD $0x4e70ce53 // fmla v19 v18 v16
+	WORD $0x4e70ce33 // fmla v19 v17 v16
 	MOVD $c3fc3b13b13b13b14<>(SB), R17
-	FMOVQ (R17), F18
-	WORD $0x4e70ce72 // fmla v18 v19 v16
+	FMOVQ (R17), F17
+	WORD $0x4e70ce71 // fmla v17 v19 v16
 	MOVD $c3fc745d1745d1746<>(SB), R17
 	FMOVQ (R17), F19
-	WORD $0x4e70ce53 // fmla v19 v18 v16
+	WORD $0x4e70ce33 // fmla v19 v17 v16
 	MOVD $c3fcc71c71c71c71c<>(SB), R17
-	FMOVQ (R17), F18
-	WORD $0x4e70ce72 // fmla v18 v19 v16
+	FMOVQ (R17), F17
+	WORD $0x4e70ce71 // fmla v17 v19 v16
 	MOVD $c3fd2492492492492<>(SB), R17
 	FMOVQ (R17), F19
-	WORD $0x4e70ce53 // fmla v19 v18 v16
+	WORD $0x4e70ce33 // fmla v19 v17 v16
 	MOVD $c3fd999999999999a<>(SB), R17
-	FMOVQ (R17), F18
-	WORD $0x4e70ce72 // fmla v18 v19 v16
-	WORD $0x4e70ce42 // fmla v2 v18 v16
-	WORD $0x4ee2ce11 // fmls v17 v16 v2
-	WORD $0x6e71dd6b // fmul v11 v11 v17
+	FMOVQ (R17), F17
+	WORD $0x4e70ce71 // fmla v17 v19 v16
+	WORD $0x4e70ce22 // fmla v2 v17 v16
+	WORD $0x4ee2ce12 // fmls v18 v16 v2
+	WORD $0x6e72dd6b // fmul v11 v11 v18
 	WORD $0x4e6bd4e7 // fadd v7 v7 v11
 	MOVD $c7ff0000000000000<>(SB), R17
 	FMOVQ (R17), F2

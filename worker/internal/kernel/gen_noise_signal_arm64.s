@@ -351,32 +351,32 @@ loop:
 	WORD $0x6e24fca5 // fdiv v5 v5 v4
 	WORD $0x6e23de07 // fmul v7 v16 v3
 	WORD $0x6e20fce7 // fdiv v7 v7 v0
-	WORD $0x4e27d620 // fadd v0 v17 v7
-	WORD $0x4eb48400 // add v0 v0 v20
-	VUSHR $23, V0.S4, V8.S4
-	WORD $0x4eb51d08 // orr v8 v8 v21
-	WORD $0x4eb6d508 // fsub v8 v8 v22
-	WORD $0x4e371c00 // and v0 v0 v23
-	WORD $0x4eb88400 // add v0 v0 v24
-	WORD $0x4e32e509 // fcmeq v9 v8 v18
-	WORD $0x4eb1d400 // fsub v0 v0 v17
-	WORD $0x6e601ce9 // bsl v9 v7 v0
 	MOVD $cbf800000bf800000<>(SB), R17
 	FMOVQ (R17), F0
 	WORD $0x6e27e400 // fcmge v0 v0 v7
-	WORD $0x4ea9d4e7 // fsub v7 v7 v9
-	WORD $0x4eb9cd07 // fmls v7 v8 v25
-	WORD $0x4e29d748 // fadd v8 v26 v9
-	WORD $0x6e28fd28 // fdiv v8 v9 v8
-	WORD $0x6e28dd0a // fmul v10 v8 v8
+	WORD $0x4e27d628 // fadd v8 v17 v7
+	WORD $0x4eb48508 // add v8 v8 v20
+	VUSHR $23, V8.S4, V9.S4
+	WORD $0x4eb51d29 // orr v9 v9 v21
+	WORD $0x4eb6d529 // fsub v9 v9 v22
+	WORD $0x4e371d08 // and v8 v8 v23
+	WORD $0x4eb88508 // add v8 v8 v24
+	WORD $0x4e32e52a // fcmeq v10 v9 v18
+	WORD $0x4eb1d508 // fsub v8 v8 v17
+	WORD $0x6e681cea // bsl v10 v7 v8
+	WORD $0x4eaad4e7 // fsub v7 v7 v10
+	WORD $0x4eb9cd27 // fmls v7 v9 v25
+	WORD $0x4e2ad748 // fadd v8 v26 v10
+	WORD $0x6e28fd48 // fdiv v8 v10 v8
+	WORD $0x6e28dd09 // fmul v9 v8 v8
 	VMOV V28.B16, V11.B16
-	WORD $0x4e2acf6b // fmla v11 v27 v10
+	WORD $0x4e29cf6b // fmla v11 v27 v9
 	VMOV V29.B16, V12.B16
-	WORD $0x4e2acd6c // fmla v12 v11 v10
+	WORD $0x4e29cd6c // fmla v12 v11 v9
 	VMOV V30.B16, V11.B16
-	WORD $0x4e2acd8b // fmla v11 v12 v10
-	WORD $0x4eabcd49 // fmls v9 v10 v11
-	WORD $0x6e29dd08 // fmul v8 v8 v9
+	WORD $0x4e29cd8b // fmla v11 v12 v9
+	WORD $0x4eabcd2a // fmls v10 v9 v11
+	WORD $0x6e2add08 // fmul v8 v8 v10
 	WORD $0x4e28d4e7 // fadd v7 v7 v8
 	WORD $0x6e671fe0 // bsl v0 v31 v7
 	FMOVQ 16(RSP), F7
@@ -470,32 +470,32 @@ lane:
 	WORD $0x6e24fcc6 // fdiv v6 v6 v4
 	WORD $0x6e25de08 // fmul v8 v16 v5
 	WORD $0x6e21fd08 // fdiv v8 v8 v1
-	WORD $0x4e28d621 // fadd v1 v17 v8
-	WORD $0x4eb48421 // add v1 v1 v20
-	VUSHR $23, V1.S4, V9.S4
-	WORD $0x4eb51d29 // orr v9 v9 v21
-	WORD $0x4eb6d529 // fsub v9 v9 v22
-	WORD $0x4e371c21 // and v1 v1 v23
-	WORD $0x4eb88421 // add v1 v1 v24
-	WORD $0x4e32e52a // fcmeq v10 v9 v18
-	WORD $0x4eb1d421 // fsub v1 v1 v17
-	WORD $0x6e611d0a // bsl v10 v8 v1
 	MOVD $cbf800000bf800000<>(SB), R17
 	FMOVQ (R17), F1
 	WORD $0x6e28e421 // fcmge v1 v1 v8
-	WORD $0x4eaad508 // fsub v8 v8 v10
-	WORD $0x4eb9cd28 // fmls v8 v9 v25
-	WORD $0x4e2ad749 // fadd v9 v26 v10
-	WORD $0x6e29fd49 // fdiv v9 v10 v9
-	WORD $0x6e29dd2b // fmul v11 v9 v9
+	WORD $0x4e28d629 // fadd v9 v17 v8
+	WORD $0x4eb48529 // add v9 v9 v20
+	VUSHR $23, V9.S4, V10.S4
+	WORD $0x4eb51d4a // orr v10 v10 v21
+	WORD $0x4eb6d54a // fsub v10 v10 v22
+	WORD $0x4e371d29 // and v9 v9 v23
+	WORD $0x4eb88529 // add v9 v9 v24
+	WORD $0x4e32e54b // fcmeq v11 v10 v18
+	WORD $0x4eb1d529 // fsub v9 v9 v17
+	WORD $0x6e691d0b // bsl v11 v8 v9
+	WORD $0x4eabd508 // fsub v8 v8 v11
+	WORD $0x4eb9cd48 // fmls v8 v10 v25
+	WORD $0x4e2bd749 // fadd v9 v26 v11
+	WORD $0x6e29fd69 // fdiv v9 v11 v9
+	WORD $0x6e29dd2a // fmul v10 v9 v9
 	VMOV V28.B16, V12.B16
-	WORD $0x4e2bcf6c // fmla v12 v27 v11
+	WORD $0x4e2acf6c // fmla v12 v27 v10
 	VMOV V29.B16, V13.B16
-	WORD $0x4e2bcd8d // fmla v13 v12 v11
+	WORD $0x4e2acd8d // fmla v13 v12 v10
 	VMOV V30.B16, V12.B16
-	WORD $0x4e2bcdac // fmla v12 v13 v11
-	WORD $0x4eaccd6a // fmls v10 v11 v12
-	WORD $0x6e2add29 // fmul v9 v9 v10
+	WORD $0x4e2acdac // fmla v12 v13 v10
+	WORD $0x4eaccd4b // fmls v11 v10 v12
+	WORD $0x6e2bdd29 // fmul v9 v9 v11
 	WORD $0x4e29d508 // fadd v8 v8 v9
 	WORD $0x6e681fe1 // bsl v1 v31 v8
 	FMOVQ 16(RSP), F8
@@ -676,54 +676,54 @@ loop:
 	WORD $0x6e64fca5 // fdiv v5 v5 v4
 	WORD $0x6e63de07 // fmul v7 v16 v3
 	WORD $0x6e60fce7 // fdiv v7 v7 v0
-	WORD $0x4e67d620 // fadd v0 v17 v7
-	WORD $0x4ef48400 // add v0 v0 v20
-	VUSHR $52, V0.D2, V8.D2
-	WORD $0x4eb51d08 // orr v8 v8 v21
-	WORD $0x4ef6d508 // fsub v8 v8 v22
-	WORD $0x4e371c00 // and v0 v0 v23
-	WORD $0x4ef88400 // add v0 v0 v24
-	WORD $0x4e72e509 // fcmeq v9 v8 v18
-	WORD $0x4ef1d400 // fsub v0 v0 v17
-	WORD $0x6e601ce9 // bsl v9 v7 v0
 	MOVD $cbff0000000000000<>(SB), R17
 	FMOVQ (R17), F0
 	WORD $0x6e67e400 // fcmge v0 v0 v7
-	WORD $0x4ee9d4e7 // fsub v7 v7 v9
-	WORD $0x4ef9cd07 // fmls v7 v8 v25
-	WORD $0x4e69d748 // fadd v8 v26 v9
-	WORD $0x6e68fd28 // fdiv v8 v9 v8
-	WORD $0x6e68dd0a // fmul v10 v8 v8
+	WORD $0x4e67d628 // fadd v8 v17 v7
+	WORD $0x4ef48508 // add v8 v8 v20
+	VUSHR $52, V8.D2, V9.D2
+	WORD $0x4eb51d29 // orr v9 v9 v21
+	WORD $0x4ef6d529 // fsub v9 v9 v22
+	WORD $0x4e371d08 // and v8 v8 v23
+	WORD $0x4ef88508 // add v8 v8 v24
+	WORD $0x4e72e52a // fcmeq v10 v9 v18
+	WORD $0x4ef1d508 // fsub v8 v8 v17
+	WORD $0x6e681cea // bsl v10 v7 v8
+	WORD $0x4eead4e7 // fsub v7 v7 v10
+	WORD $0x4ef9cd27 // fmls v7 v9 v25
+	WORD $0x4e6ad748 // fadd v8 v26 v10
+	WORD $0x6e68fd48 // fdiv v8 v10 v8
+	WORD $0x6e68dd09 // fmul v9 v8 v8
 	VMOV V28.B16, V11.B16
-	WORD $0x4e7bcd4b // fmla v11 v10 v27
+	WORD $0x4e7bcd2b // fmla v11 v9 v27
 	VMOV V29.B16, V12.B16
-	WORD $0x4e6acd6c // fmla v12 v11 v10
+	WORD $0x4e69cd6c // fmla v12 v11 v9
 	VMOV V30.B16, V11.B16
-	WORD $0x4e6acd8b // fmla v11 v12 v10
+	WORD $0x4e69cd8b // fmla v11 v12 v9
 	VMOV V31.B16, V12.B16
-	WORD $0x4e6acd6c // fmla v12 v11 v10
+	WORD $0x4e69cd6c // fmla v12 v11 v9
 	MOVD $c3fc745d1745d1746<>(SB), R17
 	FMOVQ (R17), F11
 	VMOV V11.B16, V13.B16
-	WORD $0x4e6acd8d // fmla v13 v12 v10
+	WORD $0x4e69cd8d // fmla v13 v12 v9
 	MOVD $c3fcc71c71c71c71c<>(SB), R17
 	FMOVQ (R17), F12
 	VMOV V12.B16, V11.B16
-	WORD $0x4e6acdab // fmla v11 v13 v10
+	WORD $0x4e69cdab // fmla v11 v13 v9
 	MOVD $c3fd2492492492492<>(SB), R17
 	FMOVQ (R17), F13
 	VMOV V13.B16, V12.B16
-	WORD $0x4e6acd6c // fmla v12 v11 v10
+	WORD $0x4e69cd6c // fmla v12 v11 v9
 	MOVD $c3fd999999999999a<>(SB), R17
 	FMOVQ (R17), F11
 	VMOV V11.B16, V13.B16
-	WORD $0x4e6acd8d // fmla v13 v12 v10
+	WORD $0x4e69cd8d // fmla v13 v12 v9
 	MOVD $c3fe5555555555555<>(SB), R17
 	FMOVQ (R17), F12
 	VMOV V12.B16, V11.B16
-	WORD $0x4e6acdab // fmla v11 v13 v10
-	WORD $0x4eebcd49 // fmls v9 v10 v11
-	WORD $0x6e69dd08 // fmul v8 v8 v9
+	WORD $0x4e69cdab // fmla v11 v13 v9
+	WORD $0x4eebcd2a // fmls v10 v9 v11
+	WORD $0x6e6add08 // fmul v8 v8 v10
 	WORD $0x4e68d4e7 // fadd v7 v7 v8
 	MOVD $c7ff0000000000000<>(SB), R17
 	FMOVQ (R17), F8
@@ -828,55 +828,55 @@ lane:
 	WORD $0x6e64fcc6 // fdiv v6 v6 v4
 	WORD $0x6e65de08 // fmul v8 v16 v5
 	WORD $0x6e61fd08 // fdiv v8 v8 v1
-	WORD $0x4e68d621 // fadd v1 v17 v8
-	WORD $0x4ef48421 // add v1 v1 v20
-	VUSHR $52, V1.D2, V9.D2
-	WORD $0x4eb51d29 // orr v9 v9 v21
-	WORD $0x4ef6d529 // fsub v9 v9 v22
-	WORD $0x4e371c21 // and v1 v1 v23
-	WORD $0x4ef88421 // add v1 v1 v24
-	WORD $0x4e72e52a // fcmeq v10 v9 v18
-	WORD $0x4ef1d421 // fsub v1 v1 v17
-	WORD $0x6e611d0a // bsl v10 v8 v1
 	MOVD $cbff0000000000000<>(SB), R17
 	FMOVQ (R17), F1
 	WORD $0x6e68e421 // fcmge v1 v1 v8
-	WORD $0x4eead508 // fsub v8 v8 v10
-	WORD $0x4ef9cd28 // fmls v8 v9 v25
-	WORD $0x4e6ad749 // fadd v9 v26 v10
-	WORD $0x6e69fd49 // fdiv v9 v10 v9
-	WORD $0x6e69dd2b // fmul v11 v9 v9
+	WORD $0x4e68d629 // fadd v9 v17 v8
+	WORD $0x4ef48529 // add v9 v9 v20
+	VUSHR $52, V9.D2, V10.D2
+	WORD $0x4eb51d4a // orr v10 v10 v21
+	WORD $0x4ef6d54a // fsub v10 v10 v22
+	WORD $0x4e371d29 // and v9 v9 v23
+	WORD $0x4ef88529 // add v9 v9 v24
+	WORD $0x4e72e54b // fcmeq v11 v10 v18
+	WORD $0x4ef1d529 // fsub v9 v9 v17
+	WORD $0x6e691d0b // bsl v11 v8 v9
+	WORD $0x4eebd508 // fsub v8 v8 v11
+	WORD $0x4ef9cd48 // fmls v8 v10 v25
+	WORD $0x4e6bd749 // fadd v9 v26 v11
+	WORD $0x6e69fd69 // fdiv v9 v11 v9
+	WORD $0x6e69dd2a // fmul v10 v9 v9
 	VMOV V28.B16, V12.B16
-	WORD $0x4e7bcd6c // fmla v12 v11 v27
+	WORD $0x4e7bcd4c // fmla v12 v10 v27
 	VMOV V29.B16, V13.B16
-	WORD $0x4e6bcd8d // fmla v13 v12 v11
+	WORD $0x4e6acd8d // fmla v13 v12 v10
 	VMOV V30.B16, V12.B16
-	WORD $0x4e6bcdac // fmla v12 v13 v11
+	WORD $0x4e6acdac // fmla v12 v13 v10
 	VMOV V31.B16, V13.B16
-	WORD $0x4e6bcd8d // fmla v13 v12 v11
+	WORD $0x4e6acd8d // fmla v13 v12 v10
 	MOVD $c3fc745d1745d1746<>(SB), R17
 	FMOVQ (R17), F12
 	FMOVQ F0, 80(RSP)
 	VMOV V12.B16, V0.B16
-	WORD $0x4e6bcda0 // fmla v0 v13 v11
+	WORD $0x4e6acda0 // fmla v0 v13 v10
 	MOVD $c3fcc71c71c71c71c<>(SB), R17
 	FMOVQ (R17), F13
 	VMOV V13.B16, V12.B16
-	WORD $0x4e6bcc0c // fmla v12 v0 v11
+	WORD $0x4e6acc0c // fmla v12 v0 v10
 	MOVD $c3fd2492492492492<>(SB), R17
 	FMOVQ (R17), F0
 	VMOV V0.B16, V13.B16
-	WORD $0x4e6bcd8d // fmla v13 v12 v11
+	WORD $0x4e6acd8d // fmla v13 v12 v10
 	MOVD $c3fd999999999999a<>(SB), R17
 	FMOVQ (R17), F12
 	VMOV V12.B16, V0.B16
-	WORD $0x4e6bcda0 // fmla v0 v13 v11
+	WORD $0x4e6acda0 // fmla v0 v13 v10
 	MOVD $c3fe5555555555555<>(SB), R17
 	FMOVQ (R17), F13
 	VMOV V13.B16, V12.B16
-	WORD $0x4e6bcc0c // fmla v12 v0 v11
-	WORD $0x4eeccd6a // fmls v10 v11 v12
-	WORD $0x6e6add29 // fmul v9 v9 v10
+	WORD $0x4e6acc0c // fmla v12 v0 v10
+	WORD $0x4eeccd4b // fmls v11 v10 v12
+	WORD $0x6e6bdd29 // fmul v9 v9 v11
 	WORD $0x4e69d508 // fadd v8 v8 v9
 	MOVD $c7ff0000000000000<>(SB), R17
 	FMOVQ (R17), F0

@@ -3,7 +3,7 @@
 #include "textflag.h"
 #include "funcdata.h"
 
-TEXT ·tvAscend2DAVX2F32(SB), 0, $8-228
+TEXT ·tvAscend2DAVX2F32(SB), 0, $8-252
 	NO_LOCAL_POINTERS
 	MOVQ pxArg_len+8(FP), CX
 	TESTQ CX, CX
@@ -37,11 +37,11 @@ checked:
 	MOVQ oldYArg_base+120(FP), R11
 	MOVQ belowXArg_base+168(FP), R12
 	MOVQ stepArg_base+192(FP), R13
-	VBROADCASTSS scaleYArg+216(FP), Y0
+	VBROADCASTSS scaleYArg+240(FP), Y0
 	VMOVAPS Y0, Y10
-	VBROADCASTSS radiusArg+220(FP), Y0
+	VBROADCASTSS radiusArg+244(FP), Y0
 	VMOVAPS Y0, Y8
-	VBROADCASTSS inertiaArg+224(FP), Y0
+	VBROADCASTSS inertiaArg+248(FP), Y0
 	VMOVAPS Y0, Y9
 	XORL AX, AX
 	MOVQ pxArg_len+8(FP), CX
@@ -50,6 +50,10 @@ checked:
 	JGE paired
 	PCALIGN $32
 pair:
+	MOVQ laterArg_base+216(FP), DX
+	PREFETCHT1 0(DX)(AX*4)
+	MOVQ laterArg_base+216(FP), DX
+	PREFETCHT1 32(DX)(AX*4)
 	VMOVUPS 4(DI)(AX*4), Y0
 	VMOVUPS 0(DI)(AX*4), Y1
 	VSUBPS Y1, Y0, Y0
@@ -108,6 +112,8 @@ paired:
 	JGE tail
 	PCALIGN $32
 loop:
+	MOVQ laterArg_base+216(FP), DX
+	PREFETCHT1 0(DX)(AX*4)
 	VMOVUPS 4(DI)(AX*4), Y0
 	VMOVUPS 0(DI)(AX*4), Y1
 	VSUBPS Y1, Y0, Y0
@@ -189,7 +195,7 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·tvAscend2DAVX2F64(SB), 0, $8-240
+TEXT ·tvAscend2DAVX2F64(SB), 0, $8-264
 	NO_LOCAL_POINTERS
 	MOVQ pxArg_len+8(FP), CX
 	TESTQ CX, CX
@@ -223,11 +229,11 @@ checked:
 	MOVQ oldYArg_base+120(FP), R11
 	MOVQ belowXArg_base+168(FP), R12
 	MOVQ stepArg_base+192(FP), R13
-	VBROADCASTSD scaleYArg+216(FP), Y0
+	VBROADCASTSD scaleYArg+240(FP), Y0
 	VMOVAPS Y0, Y10
-	VBROADCASTSD radiusArg+224(FP), Y0
+	VBROADCASTSD radiusArg+248(FP), Y0
 	VMOVAPS Y0, Y8
-	VBROADCASTSD inertiaArg+232(FP), Y0
+	VBROADCASTSD inertiaArg+256(FP), Y0
 	VMOVAPS Y0, Y9
 	XORL AX, AX
 	MOVQ pxArg_len+8(FP), CX
@@ -236,6 +242,10 @@ checked:
 	JGE paired
 	PCALIGN $32
 pair:
+	MOVQ laterArg_base+216(FP), DX
+	PREFETCHT1 0(DX)(AX*8)
+	MOVQ laterArg_base+216(FP), DX
+	PREFETCHT1 32(DX)(AX*8)
 	VMOVUPS 8(DI)(AX*8), Y0
 	VMOVUPS 0(DI)(AX*8), Y1
 	VSUBPD Y1, Y0, Y0
@@ -294,6 +304,8 @@ paired:
 	JGE tail
 	PCALIGN $32
 loop:
+	MOVQ laterArg_base+216(FP), DX
+	PREFETCHT1 0(DX)(AX*8)
 	VMOVUPS 8(DI)(AX*8), Y0
 	VMOVUPS 0(DI)(AX*8), Y1
 	VSUBPD Y1, Y0, Y0
@@ -375,7 +387,7 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·tvAscend2DAVX512F32(SB), 0, $8-228
+TEXT ·tvAscend2DAVX512F32(SB), 0, $8-252
 	NO_LOCAL_POINTERS
 	MOVQ pxArg_len+8(FP), CX
 	TESTQ CX, CX
@@ -409,11 +421,11 @@ checked:
 	MOVQ oldYArg_base+120(FP), R11
 	MOVQ belowXArg_base+168(FP), R12
 	MOVQ stepArg_base+192(FP), R13
-	VBROADCASTSS scaleYArg+216(FP), Z0
+	VBROADCASTSS scaleYArg+240(FP), Z0
 	VMOVAPS Z0, Z10
-	VBROADCASTSS radiusArg+220(FP), Z0
+	VBROADCASTSS radiusArg+244(FP), Z0
 	VMOVAPS Z0, Z8
-	VBROADCASTSS inertiaArg+224(FP), Z0
+	VBROADCASTSS inertiaArg+248(FP), Z0
 	VMOVAPS Z0, Z9
 	XORL AX, AX
 	MOVQ pxArg_len+8(FP), CX
@@ -422,6 +434,10 @@ checked:
 	JGE paired
 	PCALIGN $32
 pair:
+	MOVQ laterArg_base+216(FP), DX
+	PREFETCHT1 0(DX)(AX*4)
+	MOVQ laterArg_base+216(FP), DX
+	PREFETCHT1 64(DX)(AX*4)
 	VMOVUPS 4(DI)(AX*4), Z0
 	VMOVUPS 0(DI)(AX*4), Z1
 	VSUBPS Z1, Z0, Z0
@@ -480,6 +496,8 @@ paired:
 	JGE tail
 	PCALIGN $32
 loop:
+	MOVQ laterArg_base+216(FP), DX
+	PREFETCHT1 0(DX)(AX*4)
 	VMOVUPS 4(DI)(AX*4), Z0
 	VMOVUPS 0(DI)(AX*4), Z1
 	VSUBPS Z1, Z0, Z0
@@ -550,7 +568,7 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·tvAscend2DAVX512F64(SB), 0, $8-240
+TEXT ·tvAscend2DAVX512F64(SB), 0, $8-264
 	NO_LOCAL_POINTERS
 	MOVQ pxArg_len+8(FP), CX
 	TESTQ CX, CX
@@ -584,11 +602,11 @@ checked:
 	MOVQ oldYArg_base+120(FP), R11
 	MOVQ belowXArg_base+168(FP), R12
 	MOVQ stepArg_base+192(FP), R13
-	VBROADCASTSD scaleYArg+216(FP), Z0
+	VBROADCASTSD scaleYArg+240(FP), Z0
 	VMOVAPS Z0, Z10
-	VBROADCASTSD radiusArg+224(FP), Z0
+	VBROADCASTSD radiusArg+248(FP), Z0
 	VMOVAPS Z0, Z8
-	VBROADCASTSD inertiaArg+232(FP), Z0
+	VBROADCASTSD inertiaArg+256(FP), Z0
 	VMOVAPS Z0, Z9
 	XORL AX, AX
 	MOVQ pxArg_len+8(FP), CX
@@ -597,6 +615,10 @@ checked:
 	JGE paired
 	PCALIGN $32
 pair:
+	MOVQ laterArg_base+216(FP), DX
+	PREFETCHT1 0(DX)(AX*8)
+	MOVQ laterArg_base+216(FP), DX
+	PREFETCHT1 64(DX)(AX*8)
 	VMOVUPS 8(DI)(AX*8), Z0
 	VMOVUPS 0(DI)(AX*8), Z1
 	VSUBPD Z1, Z0, Z0
@@ -655,6 +677,8 @@ paired:
 	JGE tail
 	PCALIGN $32
 loop:
+	MOVQ laterArg_base+216(FP), DX
+	PREFETCHT1 0(DX)(AX*8)
 	VMOVUPS 8(DI)(AX*8), Z0
 	VMOVUPS 0(DI)(AX*8), Z1
 	VSUBPD Z1, Z0, Z0
@@ -725,7 +749,7 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·tvAscend3DAVX2F32(SB), 0, $8-328
+TEXT ·tvAscend3DAVX2F32(SB), 0, $8-376
 	NO_LOCAL_POINTERS
 	MOVQ pxArg_len+8(FP), CX
 	TESTQ CX, CX
@@ -767,13 +791,13 @@ checked:
 	MOVQ pzArg_base+48(FP), R11
 	MOVQ oldXArg_base+144(FP), R12
 	MOVQ oldYArg_base+168(FP), R13
-	VBROADCASTSS scaleYArg+312(FP), Y0
+	VBROADCASTSS scaleYArg+360(FP), Y0
 	VMOVAPS Y0, Y12
-	VBROADCASTSS scaleZArg+316(FP), Y0
+	VBROADCASTSS scaleZArg+364(FP), Y0
 	VMOVAPS Y0, Y13
-	VBROADCASTSS radiusArg+320(FP), Y0
+	VBROADCASTSS radiusArg+368(FP), Y0
 	VMOVAPS Y0, Y11
-	VBROADCASTSS inertiaArg+324(FP), Y0
+	VBROADCASTSS inertiaArg+372(FP), Y0
 	VMOVAPS Y0, Y10
 	XORL AX, AX
 	MOVQ pxArg_len+8(FP), CX
@@ -782,6 +806,14 @@ checked:
 	JGE paired
 	PCALIGN $32
 pair:
+	MOVQ laterArg_base+312(FP), DX
+	PREFETCHT1 0(DX)(AX*4)
+	MOVQ laterArg_base+312(FP), DX
+	PREFETCHT1 32(DX)(AX*4)
+	MOVQ muchLaterArg_base+336(FP), DX
+	PREFETCHT1 0(DX)(AX*4)
+	MOVQ muchLaterArg_base+336(FP), DX
+	PREFETCHT1 32(DX)(AX*4)
 	VMOVUPS 4(R8)(AX*4), Y0
 	VMOVUPS 0(R8)(AX*4), Y1
 	VSUBPS Y1, Y0, Y0
@@ -868,6 +900,10 @@ paired:
 	JGE tail
 	PCALIGN $32
 loop:
+	MOVQ laterArg_base+312(FP), DX
+	PREFETCHT1 0(DX)(AX*4)
+	MOVQ muchLaterArg_base+336(FP), DX
+	PREFETCHT1 0(DX)(AX*4)
 	VMOVUPS 4(R8)(AX*4), Y0
 	VMOVUPS 0(R8)(AX*4), Y1
 	VSUBPS Y1, Y0, Y0
@@ -984,7 +1020,7 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·tvAscend3DAVX2F64(SB), 0, $8-344
+TEXT ·tvAscend3DAVX2F64(SB), 0, $8-392
 	NO_LOCAL_POINTERS
 	MOVQ pxArg_len+8(FP), CX
 	TESTQ CX, CX
@@ -1026,13 +1062,13 @@ checked:
 	MOVQ pzArg_base+48(FP), R11
 	MOVQ oldXArg_base+144(FP), R12
 	MOVQ oldYArg_base+168(FP), R13
-	VBROADCASTSD scaleYArg+312(FP), Y0
+	VBROADCASTSD scaleYArg+360(FP), Y0
 	VMOVAPS Y0, Y12
-	VBROADCASTSD scaleZArg+320(FP), Y0
+	VBROADCASTSD scaleZArg+368(FP), Y0
 	VMOVAPS Y0, Y13
-	VBROADCASTSD radiusArg+328(FP), Y0
+	VBROADCASTSD radiusArg+376(FP), Y0
 	VMOVAPS Y0, Y11
-	VBROADCASTSD inertiaArg+336(FP), Y0
+	VBROADCASTSD inertiaArg+384(FP), Y0
 	VMOVAPS Y0, Y10
 	XORL AX, AX
 	MOVQ pxArg_len+8(FP), CX
@@ -1041,6 +1077,14 @@ checked:
 	JGE paired
 	PCALIGN $32
 pair:
+	MOVQ laterArg_base+312(FP), DX
+	PREFETCHT1 0(DX)(AX*8)
+	MOVQ laterArg_base+312(FP), DX
+	PREFETCHT1 32(DX)(AX*8)
+	MOVQ muchLaterArg_base+336(FP), DX
+	PREFETCHT1 0(DX)(AX*8)
+	MOVQ muchLaterArg_base+336(FP), DX
+	PREFETCHT1 32(DX)(AX*8)
 	VMOVUPS 8(R8)(AX*8), Y0
 	VMOVUPS 0(R8)(AX*8), Y1
 	VSUBPD Y1, Y0, Y0
@@ -1127,6 +1171,10 @@ paired:
 	JGE tail
 	PCALIGN $32
 loop:
+	MOVQ laterArg_base+312(FP), DX
+	PREFETCHT1 0(DX)(AX*8)
+	MOVQ muchLaterArg_base+336(FP), DX
+	PREFETCHT1 0(DX)(AX*8)
 	VMOVUPS 8(R8)(AX*8), Y0
 	VMOVUPS 0(R8)(AX*8), Y1
 	VSUBPD Y1, Y0, Y0
@@ -1243,7 +1291,7 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·tvAscend3DAVX512F32(SB), 0, $8-328
+TEXT ·tvAscend3DAVX512F32(SB), 0, $8-376
 	NO_LOCAL_POINTERS
 	MOVQ pxArg_len+8(FP), CX
 	TESTQ CX, CX
@@ -1285,13 +1333,13 @@ checked:
 	MOVQ pzArg_base+48(FP), R11
 	MOVQ oldXArg_base+144(FP), R12
 	MOVQ oldYArg_base+168(FP), R13
-	VBROADCASTSS scaleYArg+312(FP), Z0
+	VBROADCASTSS scaleYArg+360(FP), Z0
 	VMOVAPS Z0, Z12
-	VBROADCASTSS scaleZArg+316(FP), Z0
+	VBROADCASTSS scaleZArg+364(FP), Z0
 	VMOVAPS Z0, Z13
-	VBROADCASTSS radiusArg+320(FP), Z0
+	VBROADCASTSS radiusArg+368(FP), Z0
 	VMOVAPS Z0, Z11
-	VBROADCASTSS inertiaArg+324(FP), Z0
+	VBROADCASTSS inertiaArg+372(FP), Z0
 	VMOVAPS Z0, Z10
 	XORL AX, AX
 	MOVQ pxArg_len+8(FP), CX
@@ -1300,6 +1348,14 @@ checked:
 	JGE paired
 	PCALIGN $32
 pair:
+	MOVQ laterArg_base+312(FP), DX
+	PREFETCHT1 0(DX)(AX*4)
+	MOVQ laterArg_base+312(FP), DX
+	PREFETCHT1 64(DX)(AX*4)
+	MOVQ muchLaterArg_base+336(FP), DX
+	PREFETCHT1 0(DX)(AX*4)
+	MOVQ muchLaterArg_base+336(FP), DX
+	PREFETCHT1 64(DX)(AX*4)
 	VMOVUPS 4(R8)(AX*4), Z0
 	VMOVUPS 0(R8)(AX*4), Z1
 	VSUBPS Z1, Z0, Z0
@@ -1386,6 +1442,10 @@ paired:
 	JGE tail
 	PCALIGN $32
 loop:
+	MOVQ laterArg_base+312(FP), DX
+	PREFETCHT1 0(DX)(AX*4)
+	MOVQ muchLaterArg_base+336(FP), DX
+	PREFETCHT1 0(DX)(AX*4)
 	VMOVUPS 4(R8)(AX*4), Z0
 	VMOVUPS 0(R8)(AX*4), Z1
 	VSUBPS Z1, Z0, Z0
@@ -1486,7 +1546,7 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·tvAscend3DAVX512F64(SB), 0, $8-344
+TEXT ·tvAscend3DAVX512F64(SB), 0, $8-392
 	NO_LOCAL_POINTERS
 	MOVQ pxArg_len+8(FP), CX
 	TESTQ CX, CX
@@ -1528,13 +1588,13 @@ checked:
 	MOVQ pzArg_base+48(FP), R11
 	MOVQ oldXArg_base+144(FP), R12
 	MOVQ oldYArg_base+168(FP), R13
-	VBROADCASTSD scaleYArg+312(FP), Z0
+	VBROADCASTSD scaleYArg+360(FP), Z0
 	VMOVAPS Z0, Z12
-	VBROADCASTSD scaleZArg+320(FP), Z0
+	VBROADCASTSD scaleZArg+368(FP), Z0
 	VMOVAPS Z0, Z13
-	VBROADCASTSD radiusArg+328(FP), Z0
+	VBROADCASTSD radiusArg+376(FP), Z0
 	VMOVAPS Z0, Z11
-	VBROADCASTSD inertiaArg+336(FP), Z0
+	VBROADCASTSD inertiaArg+384(FP), Z0
 	VMOVAPS Z0, Z10
 	XORL AX, AX
 	MOVQ pxArg_len+8(FP), CX
@@ -1543,6 +1603,14 @@ checked:
 	JGE paired
 	PCALIGN $32
 pair:
+	MOVQ laterArg_base+312(FP), DX
+	PREFETCHT1 0(DX)(AX*8)
+	MOVQ laterArg_base+312(FP), DX
+	PREFETCHT1 64(DX)(AX*8)
+	MOVQ muchLaterArg_base+336(FP), DX
+	PREFETCHT1 0(DX)(AX*8)
+	MOVQ muchLaterArg_base+336(FP), DX
+	PREFETCHT1 64(DX)(AX*8)
 	VMOVUPS 8(R8)(AX*8), Z0
 	VMOVUPS 0(R8)(AX*8), Z1
 	VSUBPD Z1, Z0, Z0
@@ -1629,6 +1697,10 @@ paired:
 	JGE tail
 	PCALIGN $32
 loop:
+	MOVQ laterArg_base+312(FP), DX
+	PREFETCHT1 0(DX)(AX*8)
+	MOVQ muchLaterArg_base+336(FP), DX
+	PREFETCHT1 0(DX)(AX*8)
 	VMOVUPS 8(R8)(AX*8), Z0
 	VMOVUPS 0(R8)(AX*8), Z1
 	VSUBPD Z1, Z0, Z0
@@ -1729,7 +1801,7 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·tvImage2DAVX2F32(SB), 0, $8-156
+TEXT ·tvImage2DAVX2F32(SB), 0, $8-180
 	NO_LOCAL_POINTERS
 	MOVQ xArg_len+8(FP), CX
 	TESTQ CX, CX
@@ -1754,11 +1826,11 @@ checked:
 	MOVQ sArg_base+48(FP), R8
 	MOVQ qyArg_base+96(FP), R9
 	MOVQ aboveQYArg_base+120(FP), R10
-	VBROADCASTSS scaleYArg+144(FP), Y0
+	VBROADCASTSS scaleYArg+168(FP), Y0
 	VMOVAPS Y0, Y5
-	VBROADCASTSS lowArg+148(FP), Y0
+	VBROADCASTSS lowArg+172(FP), Y0
 	VMOVAPS Y0, Y6
-	VBROADCASTSS highArg+152(FP), Y0
+	VBROADCASTSS highArg+176(FP), Y0
 	VMOVAPS Y0, Y7
 	XORL AX, AX
 	MOVQ xArg_len+8(FP), CX
@@ -1767,6 +1839,8 @@ checked:
 	JGE tail
 	PCALIGN $32
 loop:
+	MOVQ laterArg_base+144(FP), DX
+	PREFETCHT1 0(DX)(AX*4)
 	VMOVUPS 0(R10)(AX*4), Y0
 	VSUBPS 0(R9)(AX*4), Y0, Y0
 	VMOVUPS 0(BX)(AX*4), Y1
@@ -1814,7 +1888,7 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·tvImage2DAVX2F64(SB), 0, $8-168
+TEXT ·tvImage2DAVX2F64(SB), 0, $8-192
 	NO_LOCAL_POINTERS
 	MOVQ xArg_len+8(FP), CX
 	TESTQ CX, CX
@@ -1839,11 +1913,11 @@ checked:
 	MOVQ sArg_base+48(FP), R8
 	MOVQ qyArg_base+96(FP), R9
 	MOVQ aboveQYArg_base+120(FP), R10
-	VBROADCASTSD scaleYArg+144(FP), Y0
+	VBROADCASTSD scaleYArg+168(FP), Y0
 	VMOVAPS Y0, Y5
-	VBROADCASTSD lowArg+152(FP), Y0
+	VBROADCASTSD lowArg+176(FP), Y0
 	VMOVAPS Y0, Y6
-	VBROADCASTSD highArg+160(FP), Y0
+	VBROADCASTSD highArg+184(FP), Y0
 	VMOVAPS Y0, Y7
 	XORL AX, AX
 	MOVQ xArg_len+8(FP), CX
@@ -1852,6 +1926,8 @@ checked:
 	JGE tail
 	PCALIGN $32
 loop:
+	MOVQ laterArg_base+144(FP), DX
+	PREFETCHT1 0(DX)(AX*8)
 	VMOVUPS 0(R10)(AX*8), Y0
 	VSUBPD 0(R9)(AX*8), Y0, Y0
 	VMOVUPS 0(BX)(AX*8), Y1
@@ -1899,7 +1975,7 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·tvImage2DAVX512F32(SB), 0, $8-156
+TEXT ·tvImage2DAVX512F32(SB), 0, $8-180
 	NO_LOCAL_POINTERS
 	MOVQ xArg_len+8(FP), CX
 	TESTQ CX, CX
@@ -1924,11 +2000,11 @@ checked:
 	MOVQ sArg_base+48(FP), R8
 	MOVQ qyArg_base+96(FP), R9
 	MOVQ aboveQYArg_base+120(FP), R10
-	VBROADCASTSS scaleYArg+144(FP), Z0
+	VBROADCASTSS scaleYArg+168(FP), Z0
 	VMOVAPS Z0, Z5
-	VBROADCASTSS lowArg+148(FP), Z0
+	VBROADCASTSS lowArg+172(FP), Z0
 	VMOVAPS Z0, Z6
-	VBROADCASTSS highArg+152(FP), Z0
+	VBROADCASTSS highArg+176(FP), Z0
 	VMOVAPS Z0, Z7
 	XORL AX, AX
 	MOVQ xArg_len+8(FP), CX
@@ -1937,6 +2013,8 @@ checked:
 	JGE tail
 	PCALIGN $32
 loop:
+	MOVQ laterArg_base+144(FP), DX
+	PREFETCHT1 0(DX)(AX*4)
 	VMOVUPS 0(R10)(AX*4), Z0
 	VSUBPS 0(R9)(AX*4), Z0, Z0
 	VMOVUPS 0(BX)(AX*4), Z1
@@ -1978,7 +2056,7 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·tvImage2DAVX512F64(SB), 0, $8-168
+TEXT ·tvImage2DAVX512F64(SB), 0, $8-192
 	NO_LOCAL_POINTERS
 	MOVQ xArg_len+8(FP), CX
 	TESTQ CX, CX
@@ -2003,11 +2081,11 @@ checked:
 	MOVQ sArg_base+48(FP), R8
 	MOVQ qyArg_base+96(FP), R9
 	MOVQ aboveQYArg_base+120(FP), R10
-	VBROADCASTSD scaleYArg+144(FP), Z0
+	VBROADCASTSD scaleYArg+168(FP), Z0
 	VMOVAPS Z0, Z5
-	VBROADCASTSD lowArg+152(FP), Z0
+	VBROADCASTSD lowArg+176(FP), Z0
 	VMOVAPS Z0, Z6
-	VBROADCASTSD highArg+160(FP), Z0
+	VBROADCASTSD highArg+184(FP), Z0
 	VMOVAPS Z0, Z7
 	XORL AX, AX
 	MOVQ xArg_len+8(FP), CX
@@ -2016,6 +2094,8 @@ checked:
 	JGE tail
 	PCALIGN $32
 loop:
+	MOVQ laterArg_base+144(FP), DX
+	PREFETCHT1 0(DX)(AX*8)
 	VMOVUPS 0(R10)(AX*8), Z0
 	VSUBPD 0(R9)(AX*8), Z0, Z0
 	VMOVUPS 0(BX)(AX*8), Z1
@@ -2057,7 +2137,7 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·tvImage3DAVX2F32(SB), 0, $8-208
+TEXT ·tvImage3DAVX2F32(SB), 0, $8-232
 	NO_LOCAL_POINTERS
 	MOVQ xArg_len+8(FP), CX
 	TESTQ CX, CX
@@ -2088,13 +2168,13 @@ checked:
 	MOVQ aboveQYArg_base+120(FP), R10
 	MOVQ qzArg_base+144(FP), R11
 	MOVQ beforeQZArg_base+168(FP), R12
-	VBROADCASTSS scaleYArg+192(FP), Y0
+	VBROADCASTSS scaleYArg+216(FP), Y0
 	VMOVAPS Y0, Y5
-	VBROADCASTSS scaleZArg+196(FP), Y0
+	VBROADCASTSS scaleZArg+220(FP), Y0
 	VMOVAPS Y0, Y6
-	VBROADCASTSS lowArg+200(FP), Y0
+	VBROADCASTSS lowArg+224(FP), Y0
 	VMOVAPS Y0, Y7
-	VBROADCASTSS highArg+204(FP), Y0
+	VBROADCASTSS highArg+228(FP), Y0
 	VMOVAPS Y0, Y8
 	XORL AX, AX
 	MOVQ xArg_len+8(FP), CX
@@ -2103,6 +2183,8 @@ checked:
 	JGE tail
 	PCALIGN $32
 loop:
+	MOVQ laterArg_base+192(FP), DX
+	PREFETCHT1 0(DX)(AX*4)
 	VMOVUPS 0(R12)(AX*4), Y0
 	VSUBPS 0(R11)(AX*4), Y0, Y0
 	VMOVUPS 0(R10)(AX*4), Y1
@@ -2159,7 +2241,7 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·tvImage3DAVX2F64(SB), 0, $8-224
+TEXT ·tvImage3DAVX2F64(SB), 0, $8-248
 	NO_LOCAL_POINTERS
 	MOVQ xArg_len+8(FP), CX
 	TESTQ CX, CX
@@ -2190,13 +2272,13 @@ checked:
 	MOVQ aboveQYArg_base+120(FP), R10
 	MOVQ qzArg_base+144(FP), R11
 	MOVQ beforeQZArg_base+168(FP), R12
-	VBROADCASTSD scaleYArg+192(FP), Y0
+	VBROADCASTSD scaleYArg+216(FP), Y0
 	VMOVAPS Y0, Y5
-	VBROADCASTSD scaleZArg+200(FP), Y0
+	VBROADCASTSD scaleZArg+224(FP), Y0
 	VMOVAPS Y0, Y6
-	VBROADCASTSD lowArg+208(FP), Y0
+	VBROADCASTSD lowArg+232(FP), Y0
 	VMOVAPS Y0, Y7
-	VBROADCASTSD highArg+216(FP), Y0
+	VBROADCASTSD highArg+240(FP), Y0
 	VMOVAPS Y0, Y8
 	XORL AX, AX
 	MOVQ xArg_len+8(FP), CX
@@ -2205,6 +2287,8 @@ checked:
 	JGE tail
 	PCALIGN $32
 loop:
+	MOVQ laterArg_base+192(FP), DX
+	PREFETCHT1 0(DX)(AX*8)
 	VMOVUPS 0(R12)(AX*8), Y0
 	VSUBPD 0(R11)(AX*8), Y0, Y0
 	VMOVUPS 0(R10)(AX*8), Y1
@@ -2261,7 +2345,7 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·tvImage3DAVX512F32(SB), 0, $8-208
+TEXT ·tvImage3DAVX512F32(SB), 0, $8-232
 	NO_LOCAL_POINTERS
 	MOVQ xArg_len+8(FP), CX
 	TESTQ CX, CX
@@ -2292,13 +2376,13 @@ checked:
 	MOVQ aboveQYArg_base+120(FP), R10
 	MOVQ qzArg_base+144(FP), R11
 	MOVQ beforeQZArg_base+168(FP), R12
-	VBROADCASTSS scaleYArg+192(FP), Z0
+	VBROADCASTSS scaleYArg+216(FP), Z0
 	VMOVAPS Z0, Z5
-	VBROADCASTSS scaleZArg+196(FP), Z0
+	VBROADCASTSS scaleZArg+220(FP), Z0
 	VMOVAPS Z0, Z6
-	VBROADCASTSS lowArg+200(FP), Z0
+	VBROADCASTSS lowArg+224(FP), Z0
 	VMOVAPS Z0, Z7
-	VBROADCASTSS highArg+204(FP), Z0
+	VBROADCASTSS highArg+228(FP), Z0
 	VMOVAPS Z0, Z8
 	XORL AX, AX
 	MOVQ xArg_len+8(FP), CX
@@ -2307,6 +2391,8 @@ checked:
 	JGE tail
 	PCALIGN $32
 loop:
+	MOVQ laterArg_base+192(FP), DX
+	PREFETCHT1 0(DX)(AX*4)
 	VMOVUPS 0(R12)(AX*4), Z0
 	VSUBPS 0(R11)(AX*4), Z0, Z0
 	VMOVUPS 0(R10)(AX*4), Z1
@@ -2355,7 +2441,7 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·tvImage3DAVX512F64(SB), 0, $8-224
+TEXT ·tvImage3DAVX512F64(SB), 0, $8-248
 	NO_LOCAL_POINTERS
 	MOVQ xArg_len+8(FP), CX
 	TESTQ CX, CX
@@ -2386,13 +2472,13 @@ checked:
 	MOVQ aboveQYArg_base+120(FP), R10
 	MOVQ qzArg_base+144(FP), R11
 	MOVQ beforeQZArg_base+168(FP), R12
-	VBROADCASTSD scaleYArg+192(FP), Z0
+	VBROADCASTSD scaleYArg+216(FP), Z0
 	VMOVAPS Z0, Z5
-	VBROADCASTSD scaleZArg+200(FP), Z0
+	VBROADCASTSD scaleZArg+224(FP), Z0
 	VMOVAPS Z0, Z6
-	VBROADCASTSD lowArg+208(FP), Z0
+	VBROADCASTSD lowArg+232(FP), Z0
 	VMOVAPS Z0, Z7
-	VBROADCASTSD highArg+216(FP), Z0
+	VBROADCASTSD highArg+240(FP), Z0
 	VMOVAPS Z0, Z8
 	XORL AX, AX
 	MOVQ xArg_len+8(FP), CX
@@ -2401,6 +2487,8 @@ checked:
 	JGE tail
 	PCALIGN $32
 loop:
+	MOVQ laterArg_base+192(FP), DX
+	PREFETCHT1 0(DX)(AX*8)
 	VMOVUPS 0(R12)(AX*8), Z0
 	VSUBPD 0(R11)(AX*8), Z0, Z0
 	VMOVUPS 0(R10)(AX*8), Z1

@@ -3,7 +3,7 @@
 #include "textflag.h"
 #include "funcdata.h"
 
-TEXT ·tvAscend2DNEONF32(SB), 0, $16-228
+TEXT ·tvAscend2DNEONF32(SB), 0, $16-252
 	NO_LOCAL_POINTERS
 	MOVD pxArg_len+8(FP), R1
 	CBZ R1, checked
@@ -45,13 +45,13 @@ checked:
 	MOVD oldYArg_base+120(FP), R8
 	MOVD belowXArg_base+168(FP), R9
 	MOVD stepArg_base+192(FP), R10
-	FMOVS scaleYArg+216(FP), F0
+	FMOVS scaleYArg+240(FP), F0
 	VDUP V0.S[0], V0.S4
 	VMOV V0.B16, V8.B16
-	FMOVS radiusArg+220(FP), F0
+	FMOVS radiusArg+244(FP), F0
 	VDUP V0.S[0], V0.S4
 	VMOV V0.B16, V6.B16
-	FMOVS inertiaArg+224(FP), F0
+	FMOVS inertiaArg+248(FP), F0
 	VDUP V0.S[0], V0.S4
 	VMOV V0.B16, V7.B16
 	MOVD $0, R0
@@ -162,7 +162,7 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·tvAscend2DNEONF64(SB), 0, $16-240
+TEXT ·tvAscend2DNEONF64(SB), 0, $16-264
 	NO_LOCAL_POINTERS
 	MOVD pxArg_len+8(FP), R1
 	CBZ R1, checked
@@ -204,13 +204,13 @@ checked:
 	MOVD oldYArg_base+120(FP), R8
 	MOVD belowXArg_base+168(FP), R9
 	MOVD stepArg_base+192(FP), R10
-	FMOVD scaleYArg+216(FP), F0
+	FMOVD scaleYArg+240(FP), F0
 	VDUP V0.D[0], V0.D2
 	VMOV V0.B16, V8.B16
-	FMOVD radiusArg+224(FP), F0
+	FMOVD radiusArg+248(FP), F0
 	VDUP V0.D[0], V0.D2
 	VMOV V0.B16, V6.B16
-	FMOVD inertiaArg+232(FP), F0
+	FMOVD inertiaArg+256(FP), F0
 	VDUP V0.D[0], V0.D2
 	VMOV V0.B16, V7.B16
 	MOVD $0, R0
@@ -321,7 +321,7 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·tvAscend3DNEONF32(SB), 0, $16-328
+TEXT ·tvAscend3DNEONF32(SB), 0, $16-376
 	NO_LOCAL_POINTERS
 	MOVD pxArg_len+8(FP), R1
 	CBZ R1, checked
@@ -379,16 +379,16 @@ checked:
 	MOVD belowXArg_base+240(FP), R12
 	MOVD behindXArg_base+264(FP), R13
 	MOVD stepArg_base+288(FP), R14
-	FMOVS scaleYArg+312(FP), F0
+	FMOVS scaleYArg+360(FP), F0
 	VDUP V0.S[0], V0.S4
 	VMOV V0.B16, V9.B16
-	FMOVS scaleZArg+316(FP), F0
+	FMOVS scaleZArg+364(FP), F0
 	VDUP V0.S[0], V0.S4
 	VMOV V0.B16, V10.B16
-	FMOVS radiusArg+320(FP), F0
+	FMOVS radiusArg+368(FP), F0
 	VDUP V0.S[0], V0.S4
 	VMOV V0.B16, V8.B16
-	FMOVS inertiaArg+324(FP), F0
+	FMOVS inertiaArg+372(FP), F0
 	VDUP V0.S[0], V0.S4
 	VMOV V0.B16, V7.B16
 	MOVD $0, R0
@@ -535,7 +535,7 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·tvAscend3DNEONF64(SB), 0, $16-344
+TEXT ·tvAscend3DNEONF64(SB), 0, $16-392
 	NO_LOCAL_POINTERS
 	MOVD pxArg_len+8(FP), R1
 	CBZ R1, checked
@@ -593,16 +593,16 @@ checked:
 	MOVD belowXArg_base+240(FP), R12
 	MOVD behindXArg_base+264(FP), R13
 	MOVD stepArg_base+288(FP), R14
-	FMOVD scaleYArg+312(FP), F0
+	FMOVD scaleYArg+360(FP), F0
 	VDUP V0.D[0], V0.D2
 	VMOV V0.B16, V9.B16
-	FMOVD scaleZArg+320(FP), F0
+	FMOVD scaleZArg+368(FP), F0
 	VDUP V0.D[0], V0.D2
 	VMOV V0.B16, V10.B16
-	FMOVD radiusArg+328(FP), F0
+	FMOVD radiusArg+376(FP), F0
 	VDUP V0.D[0], V0.D2
 	VMOV V0.B16, V8.B16
-	FMOVD inertiaArg+336(FP), F0
+	FMOVD inertiaArg+384(FP), F0
 	VDUP V0.D[0], V0.D2
 	VMOV V0.B16, V7.B16
 	MOVD $0, R0
@@ -749,7 +749,7 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·tvImage2DNEONF32(SB), 0, $16-156
+TEXT ·tvImage2DNEONF32(SB), 0, $16-180
 	NO_LOCAL_POINTERS
 	MOVD xArg_len+8(FP), R1
 	CBZ R1, checked
@@ -779,13 +779,13 @@ checked:
 	MOVD sArg_base+48(FP), R5
 	MOVD qyArg_base+96(FP), R6
 	MOVD aboveQYArg_base+120(FP), R7
-	FMOVS scaleYArg+144(FP), F0
+	FMOVS scaleYArg+168(FP), F0
 	VDUP V0.S[0], V0.S4
 	VMOV V0.B16, V5.B16
-	FMOVS lowArg+148(FP), F0
+	FMOVS lowArg+172(FP), F0
 	VDUP V0.S[0], V0.S4
 	VMOV V0.B16, V6.B16
-	FMOVS highArg+152(FP), F0
+	FMOVS highArg+176(FP), F0
 	VDUP V0.S[0], V0.S4
 	VMOV V0.B16, V7.B16
 	MOVD $0, R0
@@ -854,7 +854,7 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·tvImage2DNEONF64(SB), 0, $16-168
+TEXT ·tvImage2DNEONF64(SB), 0, $16-192
 	NO_LOCAL_POINTERS
 	MOVD xArg_len+8(FP), R1
 	CBZ R1, checked
@@ -884,13 +884,13 @@ checked:
 	MOVD sArg_base+48(FP), R5
 	MOVD qyArg_base+96(FP), R6
 	MOVD aboveQYArg_base+120(FP), R7
-	FMOVD scaleYArg+144(FP), F0
+	FMOVD scaleYArg+168(FP), F0
 	VDUP V0.D[0], V0.D2
 	VMOV V0.B16, V5.B16
-	FMOVD lowArg+152(FP), F0
+	FMOVD lowArg+176(FP), F0
 	VDUP V0.D[0], V0.D2
 	VMOV V0.B16, V6.B16
-	FMOVD highArg+160(FP), F0
+	FMOVD highArg+184(FP), F0
 	VDUP V0.D[0], V0.D2
 	VMOV V0.B16, V7.B16
 	MOVD $0, R0
@@ -959,7 +959,7 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·tvImage3DNEONF32(SB), 0, $16-208
+TEXT ·tvImage3DNEONF32(SB), 0, $16-232
 	NO_LOCAL_POINTERS
 	MOVD xArg_len+8(FP), R1
 	CBZ R1, checked
@@ -997,16 +997,16 @@ checked:
 	MOVD aboveQYArg_base+120(FP), R7
 	MOVD qzArg_base+144(FP), R8
 	MOVD beforeQZArg_base+168(FP), R9
-	FMOVS scaleYArg+192(FP), F0
+	FMOVS scaleYArg+216(FP), F0
 	VDUP V0.S[0], V0.S4
 	VMOV V0.B16, V5.B16
-	FMOVS scaleZArg+196(FP), F0
+	FMOVS scaleZArg+220(FP), F0
 	VDUP V0.S[0], V0.S4
 	VMOV V0.B16, V6.B16
-	FMOVS lowArg+200(FP), F0
+	FMOVS lowArg+224(FP), F0
 	VDUP V0.S[0], V0.S4
 	VMOV V0.B16, V7.B16
-	FMOVS highArg+204(FP), F0
+	FMOVS highArg+228(FP), F0
 	VDUP V0.S[0], V0.S4
 	VMOV V0.B16, V8.B16
 	MOVD $0, R0
@@ -1087,7 +1087,7 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
-TEXT ·tvImage3DNEONF64(SB), 0, $16-224
+TEXT ·tvImage3DNEONF64(SB), 0, $16-248
 	NO_LOCAL_POINTERS
 	MOVD xArg_len+8(FP), R1
 	CBZ R1, checked
@@ -1125,16 +1125,16 @@ checked:
 	MOVD aboveQYArg_base+120(FP), R7
 	MOVD qzArg_base+144(FP), R8
 	MOVD beforeQZArg_base+168(FP), R9
-	FMOVD scaleYArg+192(FP), F0
+	FMOVD scaleYArg+216(FP), F0
 	VDUP V0.D[0], V0.D2
 	VMOV V0.B16, V5.B16
-	FMOVD scaleZArg+200(FP), F0
+	FMOVD scaleZArg+224(FP), F0
 	VDUP V0.D[0], V0.D2
 	VMOV V0.B16, V6.B16
-	FMOVD lowArg+208(FP), F0
+	FMOVD lowArg+232(FP), F0
 	VDUP V0.D[0], V0.D2
 	VMOV V0.B16, V7.B16
-	FMOVD highArg+216(FP), F0
+	FMOVD highArg+240(FP), F0
 	VDUP V0.D[0], V0.D2
 	VMOV V0.B16, V8.B16
 	MOVD $0, R0

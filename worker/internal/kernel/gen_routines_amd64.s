@@ -1755,134 +1755,158 @@ square:
 	VZEROUPPER
 	RET
 
-TEXT ·copyBlockAVX2F32(SB), 0, $8-80
+TEXT ·copyBlockAVX2F32(SB), 0, $8-88
 	NO_LOCAL_POINTERS
 	MOVQ dstArg_base+0(FP), AX
 	MOVQ srcArg_base+24(FP), CX
-	MOVQ widthArg+48(FP), DX
+	MOVQ aheadArg+80(FP), DX
 	SHLQ $2, DX
-	MOVQ rowsArg+56(FP), BX
-	MOVQ dstPitchArg+64(FP), SI
-	SHLQ $2, SI
-	MOVQ srcPitchArg+72(FP), DI
+	ADDQ CX, DX
+	MOVQ widthArg+48(FP), BX
+	SHLQ $2, BX
+	MOVQ rowsArg+56(FP), SI
+	MOVQ dstPitchArg+64(FP), DI
 	SHLQ $2, DI
-	SUBQ $32, DX
+	MOVQ srcPitchArg+72(FP), R8
+	SHLQ $2, R8
+	SUBQ $32, BX
 row:
-	MOVQ $0, R8
-	MOVQ DX, R9
+	MOVQ $0, R9
+	MOVQ BX, R10
 vector:
-	VMOVUPS 0(CX)(R8*1), Y0
-	VMOVUPS Y0, 0(AX)(R8*1)
-	ADDQ $32, R8
-	SUBQ $32, R9
-	CMPQ R9, $0
+	PREFETCHT1 0(DX)(R9*1)
+	VMOVUPS 0(CX)(R9*1), Y0
+	VMOVUPS Y0, 0(AX)(R9*1)
+	ADDQ $32, R9
+	SUBQ $32, R10
+	CMPQ R10, $0
 	JGT vector
-	MOVQ DX, R8
-	VMOVUPS 0(CX)(R8*1), Y0
-	VMOVUPS Y0, 0(AX)(R8*1)
-	ADDQ SI, AX
-	ADDQ DI, CX
-	SUBQ $1, BX
-	CMPQ BX, $0
+	MOVQ BX, R9
+	PREFETCHT1 0(DX)(R9*1)
+	VMOVUPS 0(CX)(R9*1), Y0
+	VMOVUPS Y0, 0(AX)(R9*1)
+	ADDQ DI, AX
+	ADDQ R8, CX
+	ADDQ R8, DX
+	SUBQ $1, SI
+	CMPQ SI, $0
 	JGT row
 	VZEROUPPER
 	RET
 
-TEXT ·copyBlockAVX2F64(SB), 0, $8-80
+TEXT ·copyBlockAVX2F64(SB), 0, $8-88
 	NO_LOCAL_POINTERS
 	MOVQ dstArg_base+0(FP), AX
 	MOVQ srcArg_base+24(FP), CX
-	MOVQ widthArg+48(FP), DX
+	MOVQ aheadArg+80(FP), DX
 	SHLQ $3, DX
-	MOVQ rowsArg+56(FP), BX
-	MOVQ dstPitchArg+64(FP), SI
-	SHLQ $3, SI
-	MOVQ srcPitchArg+72(FP), DI
+	ADDQ CX, DX
+	MOVQ widthArg+48(FP), BX
+	SHLQ $3, BX
+	MOVQ rowsArg+56(FP), SI
+	MOVQ dstPitchArg+64(FP), DI
 	SHLQ $3, DI
-	SUBQ $32, DX
+	MOVQ srcPitchArg+72(FP), R8
+	SHLQ $3, R8
+	SUBQ $32, BX
 row:
-	MOVQ $0, R8
-	MOVQ DX, R9
+	MOVQ $0, R9
+	MOVQ BX, R10
 vector:
-	VMOVUPS 0(CX)(R8*1), Y0
-	VMOVUPS Y0, 0(AX)(R8*1)
-	ADDQ $32, R8
-	SUBQ $32, R9
-	CMPQ R9, $0
+	PREFETCHT1 0(DX)(R9*1)
+	VMOVUPS 0(CX)(R9*1), Y0
+	VMOVUPS Y0, 0(AX)(R9*1)
+	ADDQ $32, R9
+	SUBQ $32, R10
+	CMPQ R10, $0
 	JGT vector
-	MOVQ DX, R8
-	VMOVUPS 0(CX)(R8*1), Y0
-	VMOVUPS Y0, 0(AX)(R8*1)
-	ADDQ SI, AX
-	ADDQ DI, CX
-	SUBQ $1, BX
-	CMPQ BX, $0
+	MOVQ BX, R9
+	PREFETCHT1 0(DX)(R9*1)
+	VMOVUPS 0(CX)(R9*1), Y0
+	VMOVUPS Y0, 0(AX)(R9*1)
+	ADDQ DI, AX
+	ADDQ R8, CX
+	ADDQ R8, DX
+	SUBQ $1, SI
+	CMPQ SI, $0
 	JGT row
 	VZEROUPPER
 	RET
 
-TEXT ·copyBlockAVX512F32(SB), 0, $8-80
+TEXT ·copyBlockAVX512F32(SB), 0, $8-88
 	NO_LOCAL_POINTERS
 	MOVQ dstArg_base+0(FP), AX
 	MOVQ srcArg_base+24(FP), CX
-	MOVQ widthArg+48(FP), DX
+	MOVQ aheadArg+80(FP), DX
 	SHLQ $2, DX
-	MOVQ rowsArg+56(FP), BX
-	MOVQ dstPitchArg+64(FP), SI
-	SHLQ $2, SI
-	MOVQ srcPitchArg+72(FP), DI
+	ADDQ CX, DX
+	MOVQ widthArg+48(FP), BX
+	SHLQ $2, BX
+	MOVQ rowsArg+56(FP), SI
+	MOVQ dstPitchArg+64(FP), DI
 	SHLQ $2, DI
-	SUBQ $64, DX
+	MOVQ srcPitchArg+72(FP), R8
+	SHLQ $2, R8
+	SUBQ $64, BX
 row:
-	MOVQ $0, R8
-	MOVQ DX, R9
+	MOVQ $0, R9
+	MOVQ BX, R10
 vector:
-	VMOVUPS 0(CX)(R8*1), Z0
-	VMOVUPS Z0, 0(AX)(R8*1)
-	ADDQ $64, R8
-	SUBQ $64, R9
-	CMPQ R9, $0
+	PREFETCHT1 0(DX)(R9*1)
+	VMOVUPS 0(CX)(R9*1), Z0
+	VMOVUPS Z0, 0(AX)(R9*1)
+	ADDQ $64, R9
+	SUBQ $64, R10
+	CMPQ R10, $0
 	JGT vector
-	MOVQ DX, R8
-	VMOVUPS 0(CX)(R8*1), Z0
-	VMOVUPS Z0, 0(AX)(R8*1)
-	ADDQ SI, AX
-	ADDQ DI, CX
-	SUBQ $1, BX
-	CMPQ BX, $0
+	MOVQ BX, R9
+	PREFETCHT1 0(DX)(R9*1)
+	VMOVUPS 0(CX)(R9*1), Z0
+	VMOVUPS Z0, 0(AX)(R9*1)
+	ADDQ DI, AX
+	ADDQ R8, CX
+	ADDQ R8, DX
+	SUBQ $1, SI
+	CMPQ SI, $0
 	JGT row
 	VZEROUPPER
 	RET
 
-TEXT ·copyBlockAVX512F64(SB), 0, $8-80
+TEXT ·copyBlockAVX512F64(SB), 0, $8-88
 	NO_LOCAL_POINTERS
 	MOVQ dstArg_base+0(FP), AX
 	MOVQ srcArg_base+24(FP), CX
-	MOVQ widthArg+48(FP), DX
+	MOVQ aheadArg+80(FP), DX
 	SHLQ $3, DX
-	MOVQ rowsArg+56(FP), BX
-	MOVQ dstPitchArg+64(FP), SI
-	SHLQ $3, SI
-	MOVQ srcPitchArg+72(FP), DI
+	ADDQ CX, DX
+	MOVQ widthArg+48(FP), BX
+	SHLQ $3, BX
+	MOVQ rowsArg+56(FP), SI
+	MOVQ dstPitchArg+64(FP), DI
 	SHLQ $3, DI
-	SUBQ $64, DX
+	MOVQ srcPitchArg+72(FP), R8
+	SHLQ $3, R8
+	SUBQ $64, BX
 row:
-	MOVQ $0, R8
-	MOVQ DX, R9
+	MOVQ $0, R9
+	MOVQ BX, R10
 vector:
-	VMOVUPS 0(CX)(R8*1), Z0
-	VMOVUPS Z0, 0(AX)(R8*1)
-	ADDQ $64, R8
-	SUBQ $64, R9
-	CMPQ R9, $0
+	PREFETCHT1 0(DX)(R9*1)
+	VMOVUPS 0(CX)(R9*1), Z0
+	VMOVUPS Z0, 0(AX)(R9*1)
+	ADDQ $64, R9
+	SUBQ $64, R10
+	CMPQ R10, $0
 	JGT vector
-	MOVQ DX, R8
-	VMOVUPS 0(CX)(R8*1), Z0
-	VMOVUPS Z0, 0(AX)(R8*1)
-	ADDQ SI, AX
-	ADDQ DI, CX
-	SUBQ $1, BX
-	CMPQ BX, $0
+	MOVQ BX, R9
+	PREFETCHT1 0(DX)(R9*1)
+	VMOVUPS 0(CX)(R9*1), Z0
+	VMOVUPS Z0, 0(AX)(R9*1)
+	ADDQ DI, AX
+	ADDQ R8, CX
+	ADDQ R8, DX
+	SUBQ $1, SI
+	CMPQ SI, $0
 	JGT row
 	VZEROUPPER
 	RET

@@ -851,75 +851,83 @@ square:
 	BGT square
 	RET
 
-TEXT ·copyBlockNEONF32(SB), 0, $16-80
+TEXT ·copyBlockNEONF32(SB), 0, $16-88
 	NO_LOCAL_POINTERS
 	MOVD dstArg_base+0(FP), R0
 	MOVD srcArg_base+24(FP), R1
-	MOVD widthArg+48(FP), R2
+	MOVD aheadArg+80(FP), R2
 	LSL $2, R2
-	MOVD rowsArg+56(FP), R3
-	MOVD dstPitchArg+64(FP), R4
-	LSL $2, R4
-	MOVD srcPitchArg+72(FP), R5
+	ADD R1, R2
+	MOVD widthArg+48(FP), R3
+	LSL $2, R3
+	MOVD rowsArg+56(FP), R4
+	MOVD dstPitchArg+64(FP), R5
 	LSL $2, R5
-	SUB $16, R2
+	MOVD srcPitchArg+72(FP), R6
+	LSL $2, R6
+	SUB $16, R3
 row:
-	MOVD $0, R6
-	MOVD R2, R7
+	MOVD $0, R7
+	MOVD R3, R8
 vector:
-	ADD R6<<0, R1, R17
+	ADD R7<<0, R1, R17
 	FMOVQ 0(R17), F0
-	ADD R6<<0, R0, R17
+	ADD R7<<0, R0, R17
 	FMOVQ F0, 0(R17)
-	ADD $16, R6
-	SUB $16, R7
-	CMP $0, R7
+	ADD $16, R7
+	SUB $16, R8
+	CMP $0, R8
 	BGT vector
-	MOVD R2, R6
-	ADD R6<<0, R1, R17
+	MOVD R3, R7
+	ADD R7<<0, R1, R17
 	FMOVQ 0(R17), F0
-	ADD R6<<0, R0, R17
+	ADD R7<<0, R0, R17
 	FMOVQ F0, 0(R17)
-	ADD R4, R0
-	ADD R5, R1
-	SUB $1, R3
-	CMP $0, R3
+	ADD R5, R0
+	ADD R6, R1
+	ADD R6, R2
+	SUB $1, R4
+	CMP $0, R4
 	BGT row
 	RET
 
-TEXT ·copyBlockNEONF64(SB), 0, $16-80
+TEXT ·copyBlockNEONF64(SB), 0, $16-88
 	NO_LOCAL_POINTERS
 	MOVD dstArg_base+0(FP), R0
 	MOVD srcArg_base+24(FP), R1
-	MOVD widthArg+48(FP), R2
+	MOVD aheadArg+80(FP), R2
 	LSL $3, R2
-	MOVD rowsArg+56(FP), R3
-	MOVD dstPitchArg+64(FP), R4
-	LSL $3, R4
-	MOVD srcPitchArg+72(FP), R5
+	ADD R1, R2
+	MOVD widthArg+48(FP), R3
+	LSL $3, R3
+	MOVD rowsArg+56(FP), R4
+	MOVD dstPitchArg+64(FP), R5
 	LSL $3, R5
-	SUB $16, R2
+	MOVD srcPitchArg+72(FP), R6
+	LSL $3, R6
+	SUB $16, R3
 row:
-	MOVD $0, R6
-	MOVD R2, R7
+	MOVD $0, R7
+	MOVD R3, R8
 vector:
-	ADD R6<<0, R1, R17
+	ADD R7<<0, R1, R17
 	FMOVQ 0(R17), F0
-	ADD R6<<0, R0, R17
+	ADD R7<<0, R0, R17
 	FMOVQ F0, 0(R17)
-	ADD $16, R6
-	SUB $16, R7
-	CMP $0, R7
+	ADD $16, R7
+	SUB $16, R8
+	CMP $0, R8
 	BGT vector
-	MOVD R2, R6
-	ADD R6<<0, R1, R17
+	MOVD R3, R7
+	ADD R7<<0, R1, R17
 	FMOVQ 0(R17), F0
-	ADD R6<<0, R0, R17
+	ADD R7<<0, R0, R17
 	FMOVQ F0, 0(R17)
-	ADD R4, R0
-	ADD R5, R1
-	SUB $1, R3
-	CMP $0, R3
+	ADD R5, R0
+	ADD R6, R1
+	ADD R6, R2
+	SUB $1, R4
+	CMP $0, R4
 	BGT row
 	RET
 

@@ -1608,6 +1608,192 @@ short:
 	CALL ·panicShortSlice(SB)
 	RET
 
+TEXT ·addFourRowsNEONF32(SB), 0, $16-136
+	NO_LOCAL_POINTERS
+	MOVD dstArg_len+8(FP), R1
+	CBZ R1, checked
+	MOVD dstArg_len+8(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD aArg_len+32(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD bArg_len+56(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD cArg_len+80(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD dArg_len+104(FP), R0
+	CMP R1, R0
+	BLT short
+checked:
+	MOVD dstArg_base+0(FP), R2
+	MOVD aArg_base+24(FP), R3
+	MOVD bArg_base+48(FP), R4
+	MOVD cArg_base+72(FP), R5
+	MOVD dArg_base+96(FP), R6
+	FMOVS ofAArg+120(FP), F0
+	VDUP V0.S[0], V0.S4
+	VMOV V0.B16, V5.B16
+	FMOVS ofBArg+124(FP), F0
+	VDUP V0.S[0], V0.S4
+	VMOV V0.B16, V6.B16
+	FMOVS ofCArg+128(FP), F0
+	VDUP V0.S[0], V0.S4
+	VMOV V0.B16, V7.B16
+	FMOVS ofDArg+132(FP), F0
+	VDUP V0.S[0], V0.S4
+	VMOV V0.B16, V8.B16
+	MOVD $0, R0
+	CMP $4, R1
+	BLT tail
+loop:
+	ADD R0<<2, R3, R17
+	FMOVQ 0(R17), F0
+	WORD $0x6e20dca0 // fmul v0 v5 v0
+	ADD R0<<2, R4, R17
+	FMOVQ 0(R17), F1
+	WORD $0x4e21ccc0 // fmla v0 v6 v1
+	ADD R0<<2, R5, R17
+	FMOVQ 0(R17), F1
+	WORD $0x4e21cce0 // fmla v0 v7 v1
+	ADD R0<<2, R6, R17
+	FMOVQ 0(R17), F1
+	WORD $0x4e21cd00 // fmla v0 v8 v1
+	ADD R0<<2, R2, R17
+	FMOVQ 0(R17), F1
+	WORD $0x4e20d421 // fadd v1 v1 v0
+	ADD R0<<2, R2, R17
+	FMOVQ F1, 0(R17)
+	ADD $4, R0
+	SUB $4, R1
+	CMP $4, R1
+	BGE loop
+tail:
+	CMP $1, R1
+	BLT done
+lane:
+	ADD R0<<2, R6, R17
+	FMOVS 0(R17), F0
+	ADD R0<<2, R5, R17
+	FMOVS 0(R17), F1
+	ADD R0<<2, R4, R17
+	FMOVS 0(R17), F2
+	ADD R0<<2, R3, R17
+	FMOVS 0(R17), F3
+	WORD $0x6e23dca3 // fmul v3 v5 v3
+	WORD $0x4e22ccc3 // fmla v3 v6 v2
+	WORD $0x4e21cce3 // fmla v3 v7 v1
+	WORD $0x4e20cd03 // fmla v3 v8 v0
+	ADD R0<<2, R2, R17
+	FMOVS 0(R17), F0
+	WORD $0x4e23d400 // fadd v0 v0 v3
+	ADD R0<<2, R2, R17
+	FMOVS F0, 0(R17)
+	ADD $1, R0
+	SUB $1, R1
+	CMP $1, R1
+	BGE lane
+done:
+	RET
+short:
+	CALL ·panicShortSlice(SB)
+	RET
+
+TEXT ·addFourRowsNEONF64(SB), 0, $16-152
+	NO_LOCAL_POINTERS
+	MOVD dstArg_len+8(FP), R1
+	CBZ R1, checked
+	MOVD dstArg_len+8(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD aArg_len+32(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD bArg_len+56(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD cArg_len+80(FP), R0
+	CMP R1, R0
+	BLT short
+	MOVD dArg_len+104(FP), R0
+	CMP R1, R0
+	BLT short
+checked:
+	MOVD dstArg_base+0(FP), R2
+	MOVD aArg_base+24(FP), R3
+	MOVD bArg_base+48(FP), R4
+	MOVD cArg_base+72(FP), R5
+	MOVD dArg_base+96(FP), R6
+	FMOVD ofAArg+120(FP), F0
+	VDUP V0.D[0], V0.D2
+	VMOV V0.B16, V5.B16
+	FMOVD ofBArg+128(FP), F0
+	VDUP V0.D[0], V0.D2
+	VMOV V0.B16, V6.B16
+	FMOVD ofCArg+136(FP), F0
+	VDUP V0.D[0], V0.D2
+	VMOV V0.B16, V7.B16
+	FMOVD ofDArg+144(FP), F0
+	VDUP V0.D[0], V0.D2
+	VMOV V0.B16, V8.B16
+	MOVD $0, R0
+	CMP $2, R1
+	BLT tail
+loop:
+	ADD R0<<3, R3, R17
+	FMOVQ 0(R17), F0
+	WORD $0x6e60dca0 // fmul v0 v5 v0
+	ADD R0<<3, R4, R17
+	FMOVQ 0(R17), F1
+	WORD $0x4e61ccc0 // fmla v0 v6 v1
+	ADD R0<<3, R5, R17
+	FMOVQ 0(R17), F1
+	WORD $0x4e61cce0 // fmla v0 v7 v1
+	ADD R0<<3, R6, R17
+	FMOVQ 0(R17), F1
+	WORD $0x4e61cd00 // fmla v0 v8 v1
+	ADD R0<<3, R2, R17
+	FMOVQ 0(R17), F1
+	WORD $0x4e60d421 // fadd v1 v1 v0
+	ADD R0<<3, R2, R17
+	FMOVQ F1, 0(R17)
+	ADD $2, R0
+	SUB $2, R1
+	CMP $2, R1
+	BGE loop
+tail:
+	CMP $1, R1
+	BLT done
+lane:
+	ADD R0<<3, R6, R17
+	FMOVD 0(R17), F0
+	ADD R0<<3, R5, R17
+	FMOVD 0(R17), F1
+	ADD R0<<3, R4, R17
+	FMOVD 0(R17), F2
+	ADD R0<<3, R3, R17
+	FMOVD 0(R17), F3
+	WORD $0x6e63dca3 // fmul v3 v5 v3
+	WORD $0x4e62ccc3 // fmla v3 v6 v2
+	WORD $0x4e61cce3 // fmla v3 v7 v1
+	WORD $0x4e60cd03 // fmla v3 v8 v0
+	ADD R0<<3, R2, R17
+	FMOVD 0(R17), F0
+	WORD $0x4e63d400 // fadd v0 v0 v3
+	ADD R0<<3, R2, R17
+	FMOVD F0, 0(R17)
+	ADD $1, R0
+	SUB $1, R1
+	CMP $1, R1
+	BGE lane
+done:
+	RET
+short:
+	CALL ·panicShortSlice(SB)
+	RET
+
 DATA c3f3504f33f3504f3<>+0(SB)/8, $0x3f3504f33f3504f3
 DATA c3f3504f33f3504f3<>+8(SB)/8, $0x3f3504f33f3504f3
 DATA c3f3504f33f3504f3<>+16(SB)/8, $0x3f3504f33f3504f3

@@ -23,6 +23,8 @@ type Set[T Float] struct {
 	LpTry             func(u []T, v []T, y []T, length T, p T, spread T) (value float64, remainder float64)
 	LpWeights         func(positive []T, curvature []T, u []T, y []T, exponent T, spread T)
 	PoissonValue      func(u []T, v []T, y []T, length T, faint T, wall T) (value float64)
+	PoissonValueAbove func(u []T, v []T, y []T, length T, faint T) (value float64, under float64)
+	PoissonTryAbove   func(u []T, v []T, y []T, length T, faint T) (value float64, remainder float64, under float64)
 	PoissonSlope      func(slope []T, u []T, y []T, faint T, wall T) (outside float64)
 	PoissonTry        func(u []T, v []T, y []T, length T, faint T, wall T) (value float64, remainder float64)
 	PoissonWeights    func(positive []T, curvature []T, u []T, y []T, faint T, photon T)
@@ -51,10 +53,10 @@ type Set[T Float] struct {
 	BimodalValue      func(x []T, d []T, length T, scale T) (value float64)
 	Cel0Value         func(x []T, d []T, length T, knee T) (value float64)
 	Cel0Tangent       func(threshold []T, x []T, norm2 T, knee T)
-	TvAscend2D        func(px []T, py []T, qx []T, qy []T, oldX []T, oldY []T, x []T, belowX []T, step []T, scaleY T, radius T, inertia T)
-	TvAscend3D        func(px []T, py []T, pz []T, qx []T, qy []T, qz []T, oldX []T, oldY []T, oldZ []T, x []T, belowX []T, behindX []T, step []T, scaleY T, scaleZ T, radius T, inertia T)
-	TvImage2D         func(x []T, z []T, s []T, leftQX []T, qy []T, aboveQY []T, scaleY T, low T, high T)
-	TvImage3D         func(x []T, z []T, s []T, leftQX []T, qy []T, aboveQY []T, qz []T, beforeQZ []T, scaleY T, scaleZ T, low T, high T)
+	TvAscend2D        func(px []T, py []T, qx []T, qy []T, oldX []T, oldY []T, x []T, belowX []T, step []T, later []T, scaleY T, radius T, inertia T)
+	TvAscend3D        func(px []T, py []T, pz []T, qx []T, qy []T, qz []T, oldX []T, oldY []T, oldZ []T, x []T, belowX []T, behindX []T, step []T, later []T, muchLater []T, scaleY T, scaleZ T, radius T, inertia T)
+	TvImage2D         func(x []T, z []T, s []T, leftQX []T, qy []T, aboveQY []T, later []T, scaleY T, low T, high T)
+	TvImage3D         func(x []T, z []T, s []T, leftQX []T, qy []T, aboveQY []T, qz []T, beforeQZ []T, later []T, scaleY T, scaleZ T, low T, high T)
 	TvAddAdjoint      func(adjoint []T, leftQX []T, qy []T, aboveQY []T, qz []T, beforeQZ []T, scaleY T, scaleZ T)
 	TvStepSize        func(step []T, s []T, belowS []T, behindS []T, spread T)
 	TvGap             func(qx []T, qy []T, qz []T, point []T, belowPoint []T, behindPoint []T, x []T, belowX []T, behindX []T, scaleY T, scaleZ T, radius T) (gap float64, value float64, change float64)
@@ -84,6 +86,7 @@ type Set[T Float] struct {
 	HaarPair          func(a []T, b []T)
 	ScaledProductRow  func(dst []T, a []T, b []T, factor T)
 	SqrtRow           func(dst []T, x []T, low T)
+	AddFourRows       func(dst []T, a []T, b []T, c []T, d []T, ofA T, ofB T, ofC T, ofD T)
 	PlainSecant       func(w []T, last []T, r []T, s []T) (ss float64, sw float64, ww float64)
 	SpotMisfit        func(residual []T, precision []T, model []T, data []T, weight T) (cost float64)
 	SpotMatch         func(residual []T, precision []T, n []T) (match float64, variance float64)
@@ -159,6 +162,8 @@ func twins[T Float]() *Set[T] {
 	s.LpTry = lpTry[T]
 	s.LpWeights = lpWeights[T]
 	s.PoissonValue = poissonValue[T]
+	s.PoissonValueAbove = poissonValueAbove[T]
+	s.PoissonTryAbove = poissonTryAbove[T]
 	s.PoissonSlope = poissonSlope[T]
 	s.PoissonTry = poissonTry[T]
 	s.PoissonWeights = poissonWeights[T]
@@ -220,6 +225,7 @@ func twins[T Float]() *Set[T] {
 	s.HaarPair = haarPair[T]
 	s.ScaledProductRow = scaledProductRow[T]
 	s.SqrtRow = sqrtRow[T]
+	s.AddFourRows = addFourRows[T]
 	s.PlainSecant = plainSecant[T]
 	s.SpotMisfit = spotMisfit[T]
 	s.SpotMatch = spotMatch[T]

@@ -47,6 +47,8 @@ func setAVX2F32() *Set[float32] {
 	s.LpTry = lpTryAVX2F32
 	s.LpWeights = lpWeightsAVX2F32
 	s.PoissonValue = poissonValueAVX2F32
+	s.PoissonValueAbove = poissonValueAboveAVX2F32
+	s.PoissonTryAbove = poissonTryAboveAVX2F32
 	s.PoissonSlope = poissonSlopeAVX2F32
 	s.PoissonTry = poissonTryAVX2F32
 	s.PoissonWeights = poissonWeightsAVX2F32
@@ -110,6 +112,7 @@ func setAVX2F32() *Set[float32] {
 	s.HaarPair = haarPairAVX2F32
 	s.ScaledProductRow = scaledProductRowAVX2F32
 	s.SqrtRow = sqrtRowAVX2F32
+	s.AddFourRows = addFourRowsAVX2F32
 	s.PlainSecant = plainSecantAVX2F32
 	s.SpotMisfit = spotMisfitAVX2F32
 	s.SpotMatch = spotMatchAVX2F32
@@ -154,7 +157,7 @@ func gatherAVX2F32(columnsArg []float32, rowsArg []float32, pitchArg int, square
 func scatterAVX2F32(columnsArg []float32, rowsArg []float32, pitchArg int, squaresArg int)
 
 //go:noescape
-func copyBlockAVX2F32(dstArg []float32, srcArg []float32, widthArg int, rowsArg int, dstPitchArg int, srcPitchArg int)
+func copyBlockAVX2F32(dstArg []float32, srcArg []float32, widthArg int, rowsArg int, dstPitchArg int, srcPitchArg int, aheadArg int)
 
 //go:noescape
 func prefetchAVX2F32(firstArg *float32, widthArg int, rowsArg int, pitchArg int)
@@ -271,6 +274,12 @@ func lpWeightsAVX2F32(positiveArg []float32, curvatureArg []float32, uArg []floa
 func poissonValueAVX2F32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32, faintArg float32, wallArg float32) (valueArg float64)
 
 //go:noescape
+func poissonValueAboveAVX2F32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32, faintArg float32) (valueArg float64, underArg float64)
+
+//go:noescape
+func poissonTryAboveAVX2F32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32, faintArg float32) (valueArg float64, remainderArg float64, underArg float64)
+
+//go:noescape
 func poissonSlopeAVX2F32(slopeArg []float32, uArg []float32, yArg []float32, faintArg float32, wallArg float32) (outsideArg float64)
 
 //go:noescape
@@ -355,16 +364,16 @@ func cel0ValueAVX2F32(xArg []float32, dArg []float32, lengthArg float32, kneeArg
 func cel0TangentAVX2F32(thresholdArg []float32, xArg []float32, norm2Arg float32, kneeArg float32)
 
 //go:noescape
-func tvAscend2DAVX2F32(pxArg []float32, pyArg []float32, qxArg []float32, qyArg []float32, oldXArg []float32, oldYArg []float32, xArg []float32, belowXArg []float32, stepArg []float32, scaleYArg float32, radiusArg float32, inertiaArg float32)
+func tvAscend2DAVX2F32(pxArg []float32, pyArg []float32, qxArg []float32, qyArg []float32, oldXArg []float32, oldYArg []float32, xArg []float32, belowXArg []float32, stepArg []float32, laterArg []float32, scaleYArg float32, radiusArg float32, inertiaArg float32)
 
 //go:noescape
-func tvAscend3DAVX2F32(pxArg []float32, pyArg []float32, pzArg []float32, qxArg []float32, qyArg []float32, qzArg []float32, oldXArg []float32, oldYArg []float32, oldZArg []float32, xArg []float32, belowXArg []float32, behindXArg []float32, stepArg []float32, scaleYArg float32, scaleZArg float32, radiusArg float32, inertiaArg float32)
+func tvAscend3DAVX2F32(pxArg []float32, pyArg []float32, pzArg []float32, qxArg []float32, qyArg []float32, qzArg []float32, oldXArg []float32, oldYArg []float32, oldZArg []float32, xArg []float32, belowXArg []float32, behindXArg []float32, stepArg []float32, laterArg []float32, muchLaterArg []float32, scaleYArg float32, scaleZArg float32, radiusArg float32, inertiaArg float32)
 
 //go:noescape
-func tvImage2DAVX2F32(xArg []float32, zArg []float32, sArg []float32, leftQXArg []float32, qyArg []float32, aboveQYArg []float32, scaleYArg float32, lowArg float32, highArg float32)
+func tvImage2DAVX2F32(xArg []float32, zArg []float32, sArg []float32, leftQXArg []float32, qyArg []float32, aboveQYArg []float32, laterArg []float32, scaleYArg float32, lowArg float32, highArg float32)
 
 //go:noescape
-func tvImage3DAVX2F32(xArg []float32, zArg []float32, sArg []float32, leftQXArg []float32, qyArg []float32, aboveQYArg []float32, qzArg []float32, beforeQZArg []float32, scaleYArg float32, scaleZArg float32, lowArg float32, highArg float32)
+func tvImage3DAVX2F32(xArg []float32, zArg []float32, sArg []float32, leftQXArg []float32, qyArg []float32, aboveQYArg []float32, qzArg []float32, beforeQZArg []float32, laterArg []float32, scaleYArg float32, scaleZArg float32, lowArg float32, highArg float32)
 
 //go:noescape
 func tvAddAdjointAVX2F32(adjointArg []float32, leftQXArg []float32, qyArg []float32, aboveQYArg []float32, qzArg []float32, beforeQZArg []float32, scaleYArg float32, scaleZArg float32)
@@ -452,6 +461,9 @@ func scaledProductRowAVX2F32(dstArg []float32, aArg []float32, bArg []float32, f
 
 //go:noescape
 func sqrtRowAVX2F32(dstArg []float32, xArg []float32, lowArg float32)
+
+//go:noescape
+func addFourRowsAVX2F32(dstArg []float32, aArg []float32, bArg []float32, cArg []float32, dArg []float32, ofAArg float32, ofBArg float32, ofCArg float32, ofDArg float32)
 
 //go:noescape
 func plainSecantAVX2F32(wArg []float32, lastArg []float32, rArg []float32, sArg []float32) (ssArg float64, swArg float64, wwArg float64)
@@ -582,6 +594,8 @@ func setAVX2F64() *Set[float64] {
 	s.LpTry = lpTryAVX2F64
 	s.LpWeights = lpWeightsAVX2F64
 	s.PoissonValue = poissonValueAVX2F64
+	s.PoissonValueAbove = poissonValueAboveAVX2F64
+	s.PoissonTryAbove = poissonTryAboveAVX2F64
 	s.PoissonSlope = poissonSlopeAVX2F64
 	s.PoissonTry = poissonTryAVX2F64
 	s.PoissonWeights = poissonWeightsAVX2F64
@@ -645,6 +659,7 @@ func setAVX2F64() *Set[float64] {
 	s.HaarPair = haarPairAVX2F64
 	s.ScaledProductRow = scaledProductRowAVX2F64
 	s.SqrtRow = sqrtRowAVX2F64
+	s.AddFourRows = addFourRowsAVX2F64
 	s.PlainSecant = plainSecantAVX2F64
 	s.SpotMisfit = spotMisfitAVX2F64
 	s.SpotMatch = spotMatchAVX2F64
@@ -689,7 +704,7 @@ func gatherAVX2F64(columnsArg []float64, rowsArg []float64, pitchArg int, square
 func scatterAVX2F64(columnsArg []float64, rowsArg []float64, pitchArg int, squaresArg int)
 
 //go:noescape
-func copyBlockAVX2F64(dstArg []float64, srcArg []float64, widthArg int, rowsArg int, dstPitchArg int, srcPitchArg int)
+func copyBlockAVX2F64(dstArg []float64, srcArg []float64, widthArg int, rowsArg int, dstPitchArg int, srcPitchArg int, aheadArg int)
 
 //go:noescape
 func prefetchAVX2F64(firstArg *float64, widthArg int, rowsArg int, pitchArg int)
@@ -806,6 +821,12 @@ func lpWeightsAVX2F64(positiveArg []float64, curvatureArg []float64, uArg []floa
 func poissonValueAVX2F64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64, faintArg float64, wallArg float64) (valueArg float64)
 
 //go:noescape
+func poissonValueAboveAVX2F64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64, faintArg float64) (valueArg float64, underArg float64)
+
+//go:noescape
+func poissonTryAboveAVX2F64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64, faintArg float64) (valueArg float64, remainderArg float64, underArg float64)
+
+//go:noescape
 func poissonSlopeAVX2F64(slopeArg []float64, uArg []float64, yArg []float64, faintArg float64, wallArg float64) (outsideArg float64)
 
 //go:noescape
@@ -890,16 +911,16 @@ func cel0ValueAVX2F64(xArg []float64, dArg []float64, lengthArg float64, kneeArg
 func cel0TangentAVX2F64(thresholdArg []float64, xArg []float64, norm2Arg float64, kneeArg float64)
 
 //go:noescape
-func tvAscend2DAVX2F64(pxArg []float64, pyArg []float64, qxArg []float64, qyArg []float64, oldXArg []float64, oldYArg []float64, xArg []float64, belowXArg []float64, stepArg []float64, scaleYArg float64, radiusArg float64, inertiaArg float64)
+func tvAscend2DAVX2F64(pxArg []float64, pyArg []float64, qxArg []float64, qyArg []float64, oldXArg []float64, oldYArg []float64, xArg []float64, belowXArg []float64, stepArg []float64, laterArg []float64, scaleYArg float64, radiusArg float64, inertiaArg float64)
 
 //go:noescape
-func tvAscend3DAVX2F64(pxArg []float64, pyArg []float64, pzArg []float64, qxArg []float64, qyArg []float64, qzArg []float64, oldXArg []float64, oldYArg []float64, oldZArg []float64, xArg []float64, belowXArg []float64, behindXArg []float64, stepArg []float64, scaleYArg float64, scaleZArg float64, radiusArg float64, inertiaArg float64)
+func tvAscend3DAVX2F64(pxArg []float64, pyArg []float64, pzArg []float64, qxArg []float64, qyArg []float64, qzArg []float64, oldXArg []float64, oldYArg []float64, oldZArg []float64, xArg []float64, belowXArg []float64, behindXArg []float64, stepArg []float64, laterArg []float64, muchLaterArg []float64, scaleYArg float64, scaleZArg float64, radiusArg float64, inertiaArg float64)
 
 //go:noescape
-func tvImage2DAVX2F64(xArg []float64, zArg []float64, sArg []float64, leftQXArg []float64, qyArg []float64, aboveQYArg []float64, scaleYArg float64, lowArg float64, highArg float64)
+func tvImage2DAVX2F64(xArg []float64, zArg []float64, sArg []float64, leftQXArg []float64, qyArg []float64, aboveQYArg []float64, laterArg []float64, scaleYArg float64, lowArg float64, highArg float64)
 
 //go:noescape
-func tvImage3DAVX2F64(xArg []float64, zArg []float64, sArg []float64, leftQXArg []float64, qyArg []float64, aboveQYArg []float64, qzArg []float64, beforeQZArg []float64, scaleYArg float64, scaleZArg float64, lowArg float64, highArg float64)
+func tvImage3DAVX2F64(xArg []float64, zArg []float64, sArg []float64, leftQXArg []float64, qyArg []float64, aboveQYArg []float64, qzArg []float64, beforeQZArg []float64, laterArg []float64, scaleYArg float64, scaleZArg float64, lowArg float64, highArg float64)
 
 //go:noescape
 func tvAddAdjointAVX2F64(adjointArg []float64, leftQXArg []float64, qyArg []float64, aboveQYArg []float64, qzArg []float64, beforeQZArg []float64, scaleYArg float64, scaleZArg float64)
@@ -987,6 +1008,9 @@ func scaledProductRowAVX2F64(dstArg []float64, aArg []float64, bArg []float64, f
 
 //go:noescape
 func sqrtRowAVX2F64(dstArg []float64, xArg []float64, lowArg float64)
+
+//go:noescape
+func addFourRowsAVX2F64(dstArg []float64, aArg []float64, bArg []float64, cArg []float64, dArg []float64, ofAArg float64, ofBArg float64, ofCArg float64, ofDArg float64)
 
 //go:noescape
 func plainSecantAVX2F64(wArg []float64, lastArg []float64, rArg []float64, sArg []float64) (ssArg float64, swArg float64, wwArg float64)
@@ -1117,6 +1141,8 @@ func setAVX512F32() *Set[float32] {
 	s.LpTry = lpTryAVX512F32
 	s.LpWeights = lpWeightsAVX512F32
 	s.PoissonValue = poissonValueAVX512F32
+	s.PoissonValueAbove = poissonValueAboveAVX512F32
+	s.PoissonTryAbove = poissonTryAboveAVX512F32
 	s.PoissonSlope = poissonSlopeAVX512F32
 	s.PoissonTry = poissonTryAVX512F32
 	s.PoissonWeights = poissonWeightsAVX512F32
@@ -1180,6 +1206,7 @@ func setAVX512F32() *Set[float32] {
 	s.HaarPair = haarPairAVX512F32
 	s.ScaledProductRow = scaledProductRowAVX512F32
 	s.SqrtRow = sqrtRowAVX512F32
+	s.AddFourRows = addFourRowsAVX512F32
 	s.PlainSecant = plainSecantAVX512F32
 	s.SpotMisfit = spotMisfitAVX512F32
 	s.SpotMatch = spotMatchAVX512F32
@@ -1224,7 +1251,7 @@ func gatherAVX512F32(columnsArg []float32, rowsArg []float32, pitchArg int, squa
 func scatterAVX512F32(columnsArg []float32, rowsArg []float32, pitchArg int, squaresArg int)
 
 //go:noescape
-func copyBlockAVX512F32(dstArg []float32, srcArg []float32, widthArg int, rowsArg int, dstPitchArg int, srcPitchArg int)
+func copyBlockAVX512F32(dstArg []float32, srcArg []float32, widthArg int, rowsArg int, dstPitchArg int, srcPitchArg int, aheadArg int)
 
 //go:noescape
 func prefetchAVX512F32(firstArg *float32, widthArg int, rowsArg int, pitchArg int)
@@ -1341,6 +1368,12 @@ func lpWeightsAVX512F32(positiveArg []float32, curvatureArg []float32, uArg []fl
 func poissonValueAVX512F32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32, faintArg float32, wallArg float32) (valueArg float64)
 
 //go:noescape
+func poissonValueAboveAVX512F32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32, faintArg float32) (valueArg float64, underArg float64)
+
+//go:noescape
+func poissonTryAboveAVX512F32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32, faintArg float32) (valueArg float64, remainderArg float64, underArg float64)
+
+//go:noescape
 func poissonSlopeAVX512F32(slopeArg []float32, uArg []float32, yArg []float32, faintArg float32, wallArg float32) (outsideArg float64)
 
 //go:noescape
@@ -1425,16 +1458,16 @@ func cel0ValueAVX512F32(xArg []float32, dArg []float32, lengthArg float32, kneeA
 func cel0TangentAVX512F32(thresholdArg []float32, xArg []float32, norm2Arg float32, kneeArg float32)
 
 //go:noescape
-func tvAscend2DAVX512F32(pxArg []float32, pyArg []float32, qxArg []float32, qyArg []float32, oldXArg []float32, oldYArg []float32, xArg []float32, belowXArg []float32, stepArg []float32, scaleYArg float32, radiusArg float32, inertiaArg float32)
+func tvAscend2DAVX512F32(pxArg []float32, pyArg []float32, qxArg []float32, qyArg []float32, oldXArg []float32, oldYArg []float32, xArg []float32, belowXArg []float32, stepArg []float32, laterArg []float32, scaleYArg float32, radiusArg float32, inertiaArg float32)
 
 //go:noescape
-func tvAscend3DAVX512F32(pxArg []float32, pyArg []float32, pzArg []float32, qxArg []float32, qyArg []float32, qzArg []float32, oldXArg []float32, oldYArg []float32, oldZArg []float32, xArg []float32, belowXArg []float32, behindXArg []float32, stepArg []float32, scaleYArg float32, scaleZArg float32, radiusArg float32, inertiaArg float32)
+func tvAscend3DAVX512F32(pxArg []float32, pyArg []float32, pzArg []float32, qxArg []float32, qyArg []float32, qzArg []float32, oldXArg []float32, oldYArg []float32, oldZArg []float32, xArg []float32, belowXArg []float32, behindXArg []float32, stepArg []float32, laterArg []float32, muchLaterArg []float32, scaleYArg float32, scaleZArg float32, radiusArg float32, inertiaArg float32)
 
 //go:noescape
-func tvImage2DAVX512F32(xArg []float32, zArg []float32, sArg []float32, leftQXArg []float32, qyArg []float32, aboveQYArg []float32, scaleYArg float32, lowArg float32, highArg float32)
+func tvImage2DAVX512F32(xArg []float32, zArg []float32, sArg []float32, leftQXArg []float32, qyArg []float32, aboveQYArg []float32, laterArg []float32, scaleYArg float32, lowArg float32, highArg float32)
 
 //go:noescape
-func tvImage3DAVX512F32(xArg []float32, zArg []float32, sArg []float32, leftQXArg []float32, qyArg []float32, aboveQYArg []float32, qzArg []float32, beforeQZArg []float32, scaleYArg float32, scaleZArg float32, lowArg float32, highArg float32)
+func tvImage3DAVX512F32(xArg []float32, zArg []float32, sArg []float32, leftQXArg []float32, qyArg []float32, aboveQYArg []float32, qzArg []float32, beforeQZArg []float32, laterArg []float32, scaleYArg float32, scaleZArg float32, lowArg float32, highArg float32)
 
 //go:noescape
 func tvAddAdjointAVX512F32(adjointArg []float32, leftQXArg []float32, qyArg []float32, aboveQYArg []float32, qzArg []float32, beforeQZArg []float32, scaleYArg float32, scaleZArg float32)
@@ -1522,6 +1555,9 @@ func scaledProductRowAVX512F32(dstArg []float32, aArg []float32, bArg []float32,
 
 //go:noescape
 func sqrtRowAVX512F32(dstArg []float32, xArg []float32, lowArg float32)
+
+//go:noescape
+func addFourRowsAVX512F32(dstArg []float32, aArg []float32, bArg []float32, cArg []float32, dArg []float32, ofAArg float32, ofBArg float32, ofCArg float32, ofDArg float32)
 
 //go:noescape
 func plainSecantAVX512F32(wArg []float32, lastArg []float32, rArg []float32, sArg []float32) (ssArg float64, swArg float64, wwArg float64)
@@ -1652,6 +1688,8 @@ func setAVX512F64() *Set[float64] {
 	s.LpTry = lpTryAVX512F64
 	s.LpWeights = lpWeightsAVX512F64
 	s.PoissonValue = poissonValueAVX512F64
+	s.PoissonValueAbove = poissonValueAboveAVX512F64
+	s.PoissonTryAbove = poissonTryAboveAVX512F64
 	s.PoissonSlope = poissonSlopeAVX512F64
 	s.PoissonTry = poissonTryAVX512F64
 	s.PoissonWeights = poissonWeightsAVX512F64
@@ -1715,6 +1753,7 @@ func setAVX512F64() *Set[float64] {
 	s.HaarPair = haarPairAVX512F64
 	s.ScaledProductRow = scaledProductRowAVX512F64
 	s.SqrtRow = sqrtRowAVX512F64
+	s.AddFourRows = addFourRowsAVX512F64
 	s.PlainSecant = plainSecantAVX512F64
 	s.SpotMisfit = spotMisfitAVX512F64
 	s.SpotMatch = spotMatchAVX512F64
@@ -1759,7 +1798,7 @@ func gatherAVX512F64(columnsArg []float64, rowsArg []float64, pitchArg int, squa
 func scatterAVX512F64(columnsArg []float64, rowsArg []float64, pitchArg int, squaresArg int)
 
 //go:noescape
-func copyBlockAVX512F64(dstArg []float64, srcArg []float64, widthArg int, rowsArg int, dstPitchArg int, srcPitchArg int)
+func copyBlockAVX512F64(dstArg []float64, srcArg []float64, widthArg int, rowsArg int, dstPitchArg int, srcPitchArg int, aheadArg int)
 
 //go:noescape
 func prefetchAVX512F64(firstArg *float64, widthArg int, rowsArg int, pitchArg int)
@@ -1876,6 +1915,12 @@ func lpWeightsAVX512F64(positiveArg []float64, curvatureArg []float64, uArg []fl
 func poissonValueAVX512F64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64, faintArg float64, wallArg float64) (valueArg float64)
 
 //go:noescape
+func poissonValueAboveAVX512F64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64, faintArg float64) (valueArg float64, underArg float64)
+
+//go:noescape
+func poissonTryAboveAVX512F64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64, faintArg float64) (valueArg float64, remainderArg float64, underArg float64)
+
+//go:noescape
 func poissonSlopeAVX512F64(slopeArg []float64, uArg []float64, yArg []float64, faintArg float64, wallArg float64) (outsideArg float64)
 
 //go:noescape
@@ -1960,16 +2005,16 @@ func cel0ValueAVX512F64(xArg []float64, dArg []float64, lengthArg float64, kneeA
 func cel0TangentAVX512F64(thresholdArg []float64, xArg []float64, norm2Arg float64, kneeArg float64)
 
 //go:noescape
-func tvAscend2DAVX512F64(pxArg []float64, pyArg []float64, qxArg []float64, qyArg []float64, oldXArg []float64, oldYArg []float64, xArg []float64, belowXArg []float64, stepArg []float64, scaleYArg float64, radiusArg float64, inertiaArg float64)
+func tvAscend2DAVX512F64(pxArg []float64, pyArg []float64, qxArg []float64, qyArg []float64, oldXArg []float64, oldYArg []float64, xArg []float64, belowXArg []float64, stepArg []float64, laterArg []float64, scaleYArg float64, radiusArg float64, inertiaArg float64)
 
 //go:noescape
-func tvAscend3DAVX512F64(pxArg []float64, pyArg []float64, pzArg []float64, qxArg []float64, qyArg []float64, qzArg []float64, oldXArg []float64, oldYArg []float64, oldZArg []float64, xArg []float64, belowXArg []float64, behindXArg []float64, stepArg []float64, scaleYArg float64, scaleZArg float64, radiusArg float64, inertiaArg float64)
+func tvAscend3DAVX512F64(pxArg []float64, pyArg []float64, pzArg []float64, qxArg []float64, qyArg []float64, qzArg []float64, oldXArg []float64, oldYArg []float64, oldZArg []float64, xArg []float64, belowXArg []float64, behindXArg []float64, stepArg []float64, laterArg []float64, muchLaterArg []float64, scaleYArg float64, scaleZArg float64, radiusArg float64, inertiaArg float64)
 
 //go:noescape
-func tvImage2DAVX512F64(xArg []float64, zArg []float64, sArg []float64, leftQXArg []float64, qyArg []float64, aboveQYArg []float64, scaleYArg float64, lowArg float64, highArg float64)
+func tvImage2DAVX512F64(xArg []float64, zArg []float64, sArg []float64, leftQXArg []float64, qyArg []float64, aboveQYArg []float64, laterArg []float64, scaleYArg float64, lowArg float64, highArg float64)
 
 //go:noescape
-func tvImage3DAVX512F64(xArg []float64, zArg []float64, sArg []float64, leftQXArg []float64, qyArg []float64, aboveQYArg []float64, qzArg []float64, beforeQZArg []float64, scaleYArg float64, scaleZArg float64, lowArg float64, highArg float64)
+func tvImage3DAVX512F64(xArg []float64, zArg []float64, sArg []float64, leftQXArg []float64, qyArg []float64, aboveQYArg []float64, qzArg []float64, beforeQZArg []float64, laterArg []float64, scaleYArg float64, scaleZArg float64, lowArg float64, highArg float64)
 
 //go:noescape
 func tvAddAdjointAVX512F64(adjointArg []float64, leftQXArg []float64, qyArg []float64, aboveQYArg []float64, qzArg []float64, beforeQZArg []float64, scaleYArg float64, scaleZArg float64)
@@ -2057,6 +2102,9 @@ func scaledProductRowAVX512F64(dstArg []float64, aArg []float64, bArg []float64,
 
 //go:noescape
 func sqrtRowAVX512F64(dstArg []float64, xArg []float64, lowArg float64)
+
+//go:noescape
+func addFourRowsAVX512F64(dstArg []float64, aArg []float64, bArg []float64, cArg []float64, dArg []float64, ofAArg float64, ofBArg float64, ofCArg float64, ofDArg float64)
 
 //go:noescape
 func plainSecantAVX512F64(wArg []float64, lastArg []float64, rArg []float64, sArg []float64) (ssArg float64, swArg float64, wwArg float64)

@@ -47,6 +47,8 @@ func setNEONF32() *Set[float32] {
 	s.LpTry = lpTryNEONF32
 	s.LpWeights = lpWeightsNEONF32
 	s.PoissonValue = poissonValueNEONF32
+	s.PoissonValueAbove = poissonValueAboveNEONF32
+	s.PoissonTryAbove = poissonTryAboveNEONF32
 	s.PoissonSlope = poissonSlopeNEONF32
 	s.PoissonTry = poissonTryNEONF32
 	s.PoissonWeights = poissonWeightsNEONF32
@@ -110,6 +112,7 @@ func setNEONF32() *Set[float32] {
 	s.HaarPair = haarPairNEONF32
 	s.ScaledProductRow = scaledProductRowNEONF32
 	s.SqrtRow = sqrtRowNEONF32
+	s.AddFourRows = addFourRowsNEONF32
 	s.PlainSecant = plainSecantNEONF32
 	s.SpotMisfit = spotMisfitNEONF32
 	s.SpotMatch = spotMatchNEONF32
@@ -154,7 +157,7 @@ func gatherNEONF32(columnsArg []float32, rowsArg []float32, pitchArg int, square
 func scatterNEONF32(columnsArg []float32, rowsArg []float32, pitchArg int, squaresArg int)
 
 //go:noescape
-func copyBlockNEONF32(dstArg []float32, srcArg []float32, widthArg int, rowsArg int, dstPitchArg int, srcPitchArg int)
+func copyBlockNEONF32(dstArg []float32, srcArg []float32, widthArg int, rowsArg int, dstPitchArg int, srcPitchArg int, aheadArg int)
 
 //go:noescape
 func prefetchNEONF32(firstArg *float32, widthArg int, rowsArg int, pitchArg int)
@@ -271,6 +274,12 @@ func lpWeightsNEONF32(positiveArg []float32, curvatureArg []float32, uArg []floa
 func poissonValueNEONF32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32, faintArg float32, wallArg float32) (valueArg float64)
 
 //go:noescape
+func poissonValueAboveNEONF32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32, faintArg float32) (valueArg float64, underArg float64)
+
+//go:noescape
+func poissonTryAboveNEONF32(uArg []float32, vArg []float32, yArg []float32, lengthArg float32, faintArg float32) (valueArg float64, remainderArg float64, underArg float64)
+
+//go:noescape
 func poissonSlopeNEONF32(slopeArg []float32, uArg []float32, yArg []float32, faintArg float32, wallArg float32) (outsideArg float64)
 
 //go:noescape
@@ -355,16 +364,16 @@ func cel0ValueNEONF32(xArg []float32, dArg []float32, lengthArg float32, kneeArg
 func cel0TangentNEONF32(thresholdArg []float32, xArg []float32, norm2Arg float32, kneeArg float32)
 
 //go:noescape
-func tvAscend2DNEONF32(pxArg []float32, pyArg []float32, qxArg []float32, qyArg []float32, oldXArg []float32, oldYArg []float32, xArg []float32, belowXArg []float32, stepArg []float32, scaleYArg float32, radiusArg float32, inertiaArg float32)
+func tvAscend2DNEONF32(pxArg []float32, pyArg []float32, qxArg []float32, qyArg []float32, oldXArg []float32, oldYArg []float32, xArg []float32, belowXArg []float32, stepArg []float32, laterArg []float32, scaleYArg float32, radiusArg float32, inertiaArg float32)
 
 //go:noescape
-func tvAscend3DNEONF32(pxArg []float32, pyArg []float32, pzArg []float32, qxArg []float32, qyArg []float32, qzArg []float32, oldXArg []float32, oldYArg []float32, oldZArg []float32, xArg []float32, belowXArg []float32, behindXArg []float32, stepArg []float32, scaleYArg float32, scaleZArg float32, radiusArg float32, inertiaArg float32)
+func tvAscend3DNEONF32(pxArg []float32, pyArg []float32, pzArg []float32, qxArg []float32, qyArg []float32, qzArg []float32, oldXArg []float32, oldYArg []float32, oldZArg []float32, xArg []float32, belowXArg []float32, behindXArg []float32, stepArg []float32, laterArg []float32, muchLaterArg []float32, scaleYArg float32, scaleZArg float32, radiusArg float32, inertiaArg float32)
 
 //go:noescape
-func tvImage2DNEONF32(xArg []float32, zArg []float32, sArg []float32, leftQXArg []float32, qyArg []float32, aboveQYArg []float32, scaleYArg float32, lowArg float32, highArg float32)
+func tvImage2DNEONF32(xArg []float32, zArg []float32, sArg []float32, leftQXArg []float32, qyArg []float32, aboveQYArg []float32, laterArg []float32, scaleYArg float32, lowArg float32, highArg float32)
 
 //go:noescape
-func tvImage3DNEONF32(xArg []float32, zArg []float32, sArg []float32, leftQXArg []float32, qyArg []float32, aboveQYArg []float32, qzArg []float32, beforeQZArg []float32, scaleYArg float32, scaleZArg float32, lowArg float32, highArg float32)
+func tvImage3DNEONF32(xArg []float32, zArg []float32, sArg []float32, leftQXArg []float32, qyArg []float32, aboveQYArg []float32, qzArg []float32, beforeQZArg []float32, laterArg []float32, scaleYArg float32, scaleZArg float32, lowArg float32, highArg float32)
 
 //go:noescape
 func tvAddAdjointNEONF32(adjointArg []float32, leftQXArg []float32, qyArg []float32, aboveQYArg []float32, qzArg []float32, beforeQZArg []float32, scaleYArg float32, scaleZArg float32)
@@ -452,6 +461,9 @@ func scaledProductRowNEONF32(dstArg []float32, aArg []float32, bArg []float32, f
 
 //go:noescape
 func sqrtRowNEONF32(dstArg []float32, xArg []float32, lowArg float32)
+
+//go:noescape
+func addFourRowsNEONF32(dstArg []float32, aArg []float32, bArg []float32, cArg []float32, dArg []float32, ofAArg float32, ofBArg float32, ofCArg float32, ofDArg float32)
 
 //go:noescape
 func plainSecantNEONF32(wArg []float32, lastArg []float32, rArg []float32, sArg []float32) (ssArg float64, swArg float64, wwArg float64)
@@ -582,6 +594,8 @@ func setNEONF64() *Set[float64] {
 	s.LpTry = lpTryNEONF64
 	s.LpWeights = lpWeightsNEONF64
 	s.PoissonValue = poissonValueNEONF64
+	s.PoissonValueAbove = poissonValueAboveNEONF64
+	s.PoissonTryAbove = poissonTryAboveNEONF64
 	s.PoissonSlope = poissonSlopeNEONF64
 	s.PoissonTry = poissonTryNEONF64
 	s.PoissonWeights = poissonWeightsNEONF64
@@ -645,6 +659,7 @@ func setNEONF64() *Set[float64] {
 	s.HaarPair = haarPairNEONF64
 	s.ScaledProductRow = scaledProductRowNEONF64
 	s.SqrtRow = sqrtRowNEONF64
+	s.AddFourRows = addFourRowsNEONF64
 	s.PlainSecant = plainSecantNEONF64
 	s.SpotMisfit = spotMisfitNEONF64
 	s.SpotMatch = spotMatchNEONF64
@@ -689,7 +704,7 @@ func gatherNEONF64(columnsArg []float64, rowsArg []float64, pitchArg int, square
 func scatterNEONF64(columnsArg []float64, rowsArg []float64, pitchArg int, squaresArg int)
 
 //go:noescape
-func copyBlockNEONF64(dstArg []float64, srcArg []float64, widthArg int, rowsArg int, dstPitchArg int, srcPitchArg int)
+func copyBlockNEONF64(dstArg []float64, srcArg []float64, widthArg int, rowsArg int, dstPitchArg int, srcPitchArg int, aheadArg int)
 
 //go:noescape
 func prefetchNEONF64(firstArg *float64, widthArg int, rowsArg int, pitchArg int)
@@ -806,6 +821,12 @@ func lpWeightsNEONF64(positiveArg []float64, curvatureArg []float64, uArg []floa
 func poissonValueNEONF64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64, faintArg float64, wallArg float64) (valueArg float64)
 
 //go:noescape
+func poissonValueAboveNEONF64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64, faintArg float64) (valueArg float64, underArg float64)
+
+//go:noescape
+func poissonTryAboveNEONF64(uArg []float64, vArg []float64, yArg []float64, lengthArg float64, faintArg float64) (valueArg float64, remainderArg float64, underArg float64)
+
+//go:noescape
 func poissonSlopeNEONF64(slopeArg []float64, uArg []float64, yArg []float64, faintArg float64, wallArg float64) (outsideArg float64)
 
 //go:noescape
@@ -890,16 +911,16 @@ func cel0ValueNEONF64(xArg []float64, dArg []float64, lengthArg float64, kneeArg
 func cel0TangentNEONF64(thresholdArg []float64, xArg []float64, norm2Arg float64, kneeArg float64)
 
 //go:noescape
-func tvAscend2DNEONF64(pxArg []float64, pyArg []float64, qxArg []float64, qyArg []float64, oldXArg []float64, oldYArg []float64, xArg []float64, belowXArg []float64, stepArg []float64, scaleYArg float64, radiusArg float64, inertiaArg float64)
+func tvAscend2DNEONF64(pxArg []float64, pyArg []float64, qxArg []float64, qyArg []float64, oldXArg []float64, oldYArg []float64, xArg []float64, belowXArg []float64, stepArg []float64, laterArg []float64, scaleYArg float64, radiusArg float64, inertiaArg float64)
 
 //go:noescape
-func tvAscend3DNEONF64(pxArg []float64, pyArg []float64, pzArg []float64, qxArg []float64, qyArg []float64, qzArg []float64, oldXArg []float64, oldYArg []float64, oldZArg []float64, xArg []float64, belowXArg []float64, behindXArg []float64, stepArg []float64, scaleYArg float64, scaleZArg float64, radiusArg float64, inertiaArg float64)
+func tvAscend3DNEONF64(pxArg []float64, pyArg []float64, pzArg []float64, qxArg []float64, qyArg []float64, qzArg []float64, oldXArg []float64, oldYArg []float64, oldZArg []float64, xArg []float64, belowXArg []float64, behindXArg []float64, stepArg []float64, laterArg []float64, muchLaterArg []float64, scaleYArg float64, scaleZArg float64, radiusArg float64, inertiaArg float64)
 
 //go:noescape
-func tvImage2DNEONF64(xArg []float64, zArg []float64, sArg []float64, leftQXArg []float64, qyArg []float64, aboveQYArg []float64, scaleYArg float64, lowArg float64, highArg float64)
+func tvImage2DNEONF64(xArg []float64, zArg []float64, sArg []float64, leftQXArg []float64, qyArg []float64, aboveQYArg []float64, laterArg []float64, scaleYArg float64, lowArg float64, highArg float64)
 
 //go:noescape
-func tvImage3DNEONF64(xArg []float64, zArg []float64, sArg []float64, leftQXArg []float64, qyArg []float64, aboveQYArg []float64, qzArg []float64, beforeQZArg []float64, scaleYArg float64, scaleZArg float64, lowArg float64, highArg float64)
+func tvImage3DNEONF64(xArg []float64, zArg []float64, sArg []float64, leftQXArg []float64, qyArg []float64, aboveQYArg []float64, qzArg []float64, beforeQZArg []float64, laterArg []float64, scaleYArg float64, scaleZArg float64, lowArg float64, highArg float64)
 
 //go:noescape
 func tvAddAdjointNEONF64(adjointArg []float64, leftQXArg []float64, qyArg []float64, aboveQYArg []float64, qzArg []float64, beforeQZArg []float64, scaleYArg float64, scaleZArg float64)
@@ -987,6 +1008,9 @@ func scaledProductRowNEONF64(dstArg []float64, aArg []float64, bArg []float64, f
 
 //go:noescape
 func sqrtRowNEONF64(dstArg []float64, xArg []float64, lowArg float64)
+
+//go:noescape
+func addFourRowsNEONF64(dstArg []float64, aArg []float64, bArg []float64, cArg []float64, dArg []float64, ofAArg float64, ofBArg float64, ofCArg float64, ofDArg float64)
 
 //go:noescape
 func plainSecantNEONF64(wArg []float64, lastArg []float64, rArg []float64, sArg []float64) (ssArg float64, swArg float64, wwArg float64)

@@ -31,17 +31,17 @@ checked:
 	FMOVQ (R17), F15
 	MOVD $cbf7fffefbf7fffef<>(SB), R17
 	FMOVQ (R17), F16
-	MOVD $c004afb0d004afb0d<>(SB), R17
-	FMOVQ (R17), F17
-	MOVD $c4b0000004b000000<>(SB), R17
-	FMOVQ (R17), F18
-	MOVD $c4b00007f4b00007f<>(SB), R17
-	FMOVQ (R17), F19
-	MOVD $c007fffff007fffff<>(SB), R17
-	FMOVQ (R17), F20
-	MOVD $c3f3504f33f3504f3<>(SB), R17
-	FMOVQ (R17), F21
 	MOVD $cbf800000bf800000<>(SB), R17
+	FMOVQ (R17), F17
+	MOVD $c004afb0d004afb0d<>(SB), R17
+	FMOVQ (R17), F18
+	MOVD $c4b0000004b000000<>(SB), R17
+	FMOVQ (R17), F19
+	MOVD $c4b00007f4b00007f<>(SB), R17
+	FMOVQ (R17), F20
+	MOVD $c007fffff007fffff<>(SB), R17
+	FMOVQ (R17), F21
+	MOVD $c3f3504f33f3504f3<>(SB), R17
 	FMOVQ (R17), F22
 	MOVD $c3f3172183f317218<>(SB), R17
 	FMOVQ (R17), F23
@@ -90,32 +90,32 @@ loop:
 	FMOVQ F6, 0(R17)
 	ADD R0<<2, R2, R17
 	FMOVQ F3, 0(R17)
-	WORD $0x4e25d583 // fadd v3 v12 v5
-	WORD $0x4eb18463 // add v3 v3 v17
-	VUSHR $23, V3.S4, V4.S4
-	WORD $0x4eb21c84 // orr v4 v4 v18
-	WORD $0x4eb3d484 // fsub v4 v4 v19
-	WORD $0x4e341c63 // and v3 v3 v20
-	WORD $0x4eb58463 // add v3 v3 v21
-	WORD $0x4e2de486 // fcmeq v6 v4 v13
-	WORD $0x4eacd463 // fsub v3 v3 v12
-	WORD $0x6e631ca6 // bsl v6 v5 v3
-	WORD $0x6e25e6c3 // fcmge v3 v22 v5
-	WORD $0x4ea6d4a7 // fsub v7 v5 v6
-	WORD $0x4eb7cc87 // fmls v7 v4 v23
-	WORD $0x4e26d704 // fadd v4 v24 v6
-	WORD $0x6e24fcc4 // fdiv v4 v6 v4
-	WORD $0x6e24dc88 // fmul v8 v4 v4
+	WORD $0x6e25e623 // fcmge v3 v17 v5
+	WORD $0x4e25d584 // fadd v4 v12 v5
+	WORD $0x4eb28484 // add v4 v4 v18
+	VUSHR $23, V4.S4, V6.S4
+	WORD $0x4eb31cc6 // orr v6 v6 v19
+	WORD $0x4eb4d4c6 // fsub v6 v6 v20
+	WORD $0x4e351c84 // and v4 v4 v21
+	WORD $0x4eb68484 // add v4 v4 v22
+	WORD $0x4e2de4c7 // fcmeq v7 v6 v13
+	WORD $0x4eacd484 // fsub v4 v4 v12
+	WORD $0x6e641ca7 // bsl v7 v5 v4
+	WORD $0x4ea7d4a4 // fsub v4 v5 v7
+	WORD $0x4eb7ccc4 // fmls v4 v6 v23
+	WORD $0x4e27d706 // fadd v6 v24 v7
+	WORD $0x6e26fce6 // fdiv v6 v7 v6
+	WORD $0x6e26dcc8 // fmul v8 v6 v6
 	VMOV V26.B16, V9.B16
 	WORD $0x4e28cf29 // fmla v9 v25 v8
 	VMOV V27.B16, V10.B16
 	WORD $0x4e28cd2a // fmla v10 v9 v8
 	VMOV V28.B16, V9.B16
 	WORD $0x4e28cd49 // fmla v9 v10 v8
-	WORD $0x4ea9cd06 // fmls v6 v8 v9
-	WORD $0x6e26dc84 // fmul v4 v4 v6
-	WORD $0x4e24d4e7 // fadd v7 v7 v4
-	WORD $0x6e671fa3 // bsl v3 v29 v7
+	WORD $0x4ea9cd07 // fmls v7 v8 v9
+	WORD $0x6e27dcc6 // fmul v6 v6 v7
+	WORD $0x4e26d484 // fadd v4 v4 v6
+	WORD $0x6e641fa3 // bsl v3 v29 v4
 	WORD $0x4ea2d400 // fsub v0 v0 v2
 	WORD $0x6e25dc00 // fmul v0 v0 v5
 	WORD $0x4e23cc40 // fmla v0 v2 v3
@@ -159,32 +159,32 @@ lane:
 	FMOVS F7, 0(R17)
 	ADD R0<<2, R2, R17
 	FMOVS F4, 0(R17)
-	WORD $0x4e26d584 // fadd v4 v12 v6
-	WORD $0x4eb18484 // add v4 v4 v17
-	VUSHR $23, V4.S4, V5.S4
-	WORD $0x4eb21ca5 // orr v5 v5 v18
-	WORD $0x4eb3d4a5 // fsub v5 v5 v19
-	WORD $0x4e341c84 // and v4 v4 v20
-	WORD $0x4eb58484 // add v4 v4 v21
-	WORD $0x4e2de4a7 // fcmeq v7 v5 v13
-	WORD $0x4eacd484 // fsub v4 v4 v12
-	WORD $0x6e641cc7 // bsl v7 v6 v4
-	WORD $0x6e26e6c4 // fcmge v4 v22 v6
-	WORD $0x4ea7d4c8 // fsub v8 v6 v7
-	WORD $0x4eb7cca8 // fmls v8 v5 v23
-	WORD $0x4e27d705 // fadd v5 v24 v7
-	WORD $0x6e25fce5 // fdiv v5 v7 v5
-	WORD $0x6e25dca9 // fmul v9 v5 v5
+	WORD $0x6e26e624 // fcmge v4 v17 v6
+	WORD $0x4e26d585 // fadd v5 v12 v6
+	WORD $0x4eb284a5 // add v5 v5 v18
+	VUSHR $23, V5.S4, V7.S4
+	WORD $0x4eb31ce7 // orr v7 v7 v19
+	WORD $0x4eb4d4e7 // fsub v7 v7 v20
+	WORD $0x4e351ca5 // and v5 v5 v21
+	WORD $0x4eb684a5 // add v5 v5 v22
+	WORD $0x4e2de4e8 // fcmeq v8 v7 v13
+	WORD $0x4eacd4a5 // fsub v5 v5 v12
+	WORD $0x6e651cc8 // bsl v8 v6 v5
+	WORD $0x4ea8d4c5 // fsub v5 v6 v8
+	WORD $0x4eb7cce5 // fmls v5 v7 v23
+	WORD $0x4e28d707 // fadd v7 v24 v8
+	WORD $0x6e27fd07 // fdiv v7 v8 v7
+	WORD $0x6e27dce9 // fmul v9 v7 v7
 	VMOV V26.B16, V10.B16
 	WORD $0x4e29cf2a // fmla v10 v25 v9
 	VMOV V27.B16, V30.B16
 	WORD $0x4e29cd5e // fmla v30 v10 v9
 	VMOV V28.B16, V10.B16
 	WORD $0x4e29cfca // fmla v10 v30 v9
-	WORD $0x4eaacd27 // fmls v7 v9 v10
-	WORD $0x6e27dca5 // fmul v5 v5 v7
-	WORD $0x4e25d508 // fadd v8 v8 v5
-	WORD $0x6e681fa4 // bsl v4 v29 v8
+	WORD $0x4eaacd28 // fmls v8 v9 v10
+	WORD $0x6e28dce7 // fmul v7 v7 v8
+	WORD $0x4e27d4a5 // fadd v5 v5 v7
+	WORD $0x6e651fa4 // bsl v4 v29 v5
 	WORD $0x4ea3d421 // fsub v1 v1 v3
 	WORD $0x6e26dc21 // fmul v1 v1 v6
 	WORD $0x4e24cc61 // fmla v1 v3 v4
@@ -242,17 +242,17 @@ checked:
 	FMOVQ (R17), F15
 	MOVD $cbfeffffde7210be9<>(SB), R17
 	FMOVQ (R17), F16
-	MOVD $c00095f619980c433<>(SB), R17
-	FMOVQ (R17), F17
-	MOVD $c4330000000000000<>(SB), R17
-	FMOVQ (R17), F18
-	MOVD $c43300000000003ff<>(SB), R17
-	FMOVQ (R17), F19
-	MOVD $c000fffffffffffff<>(SB), R17
-	FMOVQ (R17), F20
-	MOVD $c3fe6a09e667f3bcd<>(SB), R17
-	FMOVQ (R17), F21
 	MOVD $cbff0000000000000<>(SB), R17
+	FMOVQ (R17), F17
+	MOVD $c00095f619980c433<>(SB), R17
+	FMOVQ (R17), F18
+	MOVD $c4330000000000000<>(SB), R17
+	FMOVQ (R17), F19
+	MOVD $c43300000000003ff<>(SB), R17
+	FMOVQ (R17), F20
+	MOVD $c000fffffffffffff<>(SB), R17
+	FMOVQ (R17), F21
+	MOVD $c3fe6a09e667f3bcd<>(SB), R17
 	FMOVQ (R17), F22
 	MOVD $c3fe62e42fefa39ef<>(SB), R17
 	FMOVQ (R17), F23
@@ -305,22 +305,22 @@ loop:
 	FMOVQ F6, 0(R17)
 	ADD R0<<3, R2, R17
 	FMOVQ F3, 0(R17)
-	WORD $0x4e65d583 // fadd v3 v12 v5
-	WORD $0x4ef18463 // add v3 v3 v17
-	VUSHR $52, V3.D2, V4.D2
-	WORD $0x4eb21c84 // orr v4 v4 v18
-	WORD $0x4ef3d484 // fsub v4 v4 v19
-	WORD $0x4e341c63 // and v3 v3 v20
-	WORD $0x4ef58463 // add v3 v3 v21
-	WORD $0x4e6de486 // fcmeq v6 v4 v13
-	WORD $0x4eecd463 // fsub v3 v3 v12
-	WORD $0x6e631ca6 // bsl v6 v5 v3
-	WORD $0x6e65e6c3 // fcmge v3 v22 v5
-	WORD $0x4ee6d4a7 // fsub v7 v5 v6
-	WORD $0x4ef7cc87 // fmls v7 v4 v23
-	WORD $0x4e66d704 // fadd v4 v24 v6
-	WORD $0x6e64fcc4 // fdiv v4 v6 v4
-	WORD $0x6e64dc88 // fmul v8 v4 v4
+	WORD $0x6e65e623 // fcmge v3 v17 v5
+	WORD $0x4e65d584 // fadd v4 v12 v5
+	WORD $0x4ef28484 // add v4 v4 v18
+	VUSHR $52, V4.D2, V6.D2
+	WORD $0x4eb31cc6 // orr v6 v6 v19
+	WORD $0x4ef4d4c6 // fsub v6 v6 v20
+	WORD $0x4e351c84 // and v4 v4 v21
+	WORD $0x4ef68484 // add v4 v4 v22
+	WORD $0x4e6de4c7 // fcmeq v7 v6 v13
+	WORD $0x4eecd484 // fsub v4 v4 v12
+	WORD $0x6e641ca7 // bsl v7 v5 v4
+	WORD $0x4ee7d4a4 // fsub v4 v5 v7
+	WORD $0x4ef7ccc4 // fmls v4 v6 v23
+	WORD $0x4e67d706 // fadd v6 v24 v7
+	WORD $0x6e66fce6 // fdiv v6 v7 v6
+	WORD $0x6e66dcc8 // fmul v8 v6 v6
 	VMOV V26.B16, V9.B16
 	WORD $0x4e79cd09 // fmla v9 v8 v25
 	VMOV V27.B16, V10.B16
@@ -342,12 +342,12 @@ loop:
 	MOVD $c3fe5555555555555<>(SB), R17
 	FMOVQ (R17), F9
 	WORD $0x4e68cd49 // fmla v9 v10 v8
-	WORD $0x4ee9cd06 // fmls v6 v8 v9
-	WORD $0x6e66dc84 // fmul v4 v4 v6
-	WORD $0x4e64d4e7 // fadd v7 v7 v4
+	WORD $0x4ee9cd07 // fmls v7 v8 v9
+	WORD $0x6e67dcc6 // fmul v6 v6 v7
+	WORD $0x4e66d484 // fadd v4 v4 v6
 	MOVD $c7ff0000000000000<>(SB), R17
-	FMOVQ (R17), F4
-	WORD $0x6e671c83 // bsl v3 v4 v7
+	FMOVQ (R17), F6
+	WORD $0x6e641cc3 // bsl v3 v6 v4
 	WORD $0x4ee2d400 // fsub v0 v0 v2
 	WORD $0x6e65dc00 // fmul v0 v0 v5
 	WORD $0x4e63cc40 // fmla v0 v2 v3
@@ -388,22 +388,22 @@ lane:
 	FMOVD F7, 0(R17)
 	ADD R0<<3, R2, R17
 	FMOVD F4, 0(R17)
-	WORD $0x4e66d584 // fadd v4 v12 v6
-	WORD $0x4ef18484 // add v4 v4 v17
-	VUSHR $52, V4.D2, V5.D2
-	WORD $0x4eb21ca5 // orr v5 v5 v18
-	WORD $0x4ef3d4a5 // fsub v5 v5 v19
-	WORD $0x4e341c84 // and v4 v4 v20
-	WORD $0x4ef58484 // add v4 v4 v21
-	WORD $0x4e6de4a7 // fcmeq v7 v5 v13
-	WORD $0x4eecd484 // fsub v4 v4 v12
-	WORD $0x6e641cc7 // bsl v7 v6 v4
-	WORD $0x6e66e6c4 // fcmge v4 v22 v6
-	WORD $0x4ee7d4c8 // fsub v8 v6 v7
-	WORD $0x4ef7cca8 // fmls v8 v5 v23
-	WORD $0x4e67d705 // fadd v5 v24 v7
-	WORD $0x6e65fce5 // fdiv v5 v7 v5
-	WORD $0x6e65dca9 // fmul v9 v5 v5
+	WORD $0x6e66e624 // fcmge v4 v17 v6
+	WORD $0x4e66d585 // fadd v5 v12 v6
+	WORD $0x4ef284a5 // add v5 v5 v18
+	VUSHR $52, V5.D2, V7.D2
+	WORD $0x4eb31ce7 // orr v7 v7 v19
+	WORD $0x4ef4d4e7 // fsub v7 v7 v20
+	WORD $0x4e351ca5 // and v5 v5 v21
+	WORD $0x4ef684a5 // add v5 v5 v22
+	WORD $0x4e6de4e8 // fcmeq v8 v7 v13
+	WORD $0x4eecd4a5 // fsub v5 v5 v12
+	WORD $0x6e651cc8 // bsl v8 v6 v5
+	WORD $0x4ee8d4c5 // fsub v5 v6 v8
+	WORD $0x4ef7cce5 // fmls v5 v7 v23
+	WORD $0x4e68d707 // fadd v7 v24 v8
+	WORD $0x6e67fd07 // fdiv v7 v8 v7
+	WORD $0x6e67dce9 // fmul v9 v7 v7
 	VMOV V26.B16, V10.B16
 	WORD $0x4e79cd2a // fmla v10 v9 v25
 	FMOVQ F0, 16(RSP)
@@ -426,12 +426,12 @@ lane:
 	MOVD $c3fe5555555555555<>(SB), R17
 	FMOVQ (R17), F10
 	WORD $0x4e69cc0a // fmla v10 v0 v9
-	WORD $0x4eeacd27 // fmls v7 v9 v10
-	WORD $0x6e67dca5 // fmul v5 v5 v7
-	WORD $0x4e65d508 // fadd v8 v8 v5
+	WORD $0x4eeacd28 // fmls v8 v9 v10
+	WORD $0x6e68dce7 // fmul v7 v7 v8
+	WORD $0x4e67d4a5 // fadd v5 v5 v7
 	MOVD $c7ff0000000000000<>(SB), R17
 	FMOVQ (R17), F0
-	WORD $0x6e681c04 // bsl v4 v0 v8
+	WORD $0x6e651c04 // bsl v4 v0 v5
 	WORD $0x4ee3d421 // fsub v1 v1 v3
 	WORD $0x6e66dc21 // fmul v1 v1 v6
 	WORD $0x4e64cc61 // fmla v1 v3 v4

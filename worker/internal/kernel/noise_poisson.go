@@ -29,6 +29,43 @@ func poissonValue[T Float](u, v, y []T, length, faint, wall T) (value float64) {
 	return
 }
 
+// poissonAbove is poissonTerm for a u at or above its floor, in fewer steps.
+func poissonAbove[T Float](u, y T) T {
+	ratio := u / max(y, 1e-30)
+	return pick(y > 1e-30, y*(ratio-1-normalLog(ratio)), pick(known(y), u, 0))
+}
+
+// poissonValueAbove is poissonValue where every prediction is above its floor. Otherwise under is not 0.
+//
+//kernel:vector
+func poissonValueAbove[T Float](u, v, y []T, length, faint T) (value, under float64) {
+	for i := range u {
+		lookAhead(u)
+		lookAhead(y)
+		floor, _ := poissonFloor(y[i], faint)
+		moved := u[i] + length*v[i]
+		value += shortSum(poissonAbove(moved, y[i]))
+		under += shortSum(pick(known(y[i]), min(0, moved-floor), 0))
+	}
+	return
+}
+
+// poissonTryAbove is to poissonTry what poissonValueAbove is to poissonValue.
+//
+//kernel:vector
+func poissonTryAbove[T Float](u, v, y []T, length, faint T) (value, remainder, under float64) {
+	for i := range u {
+		lookAhead(u)
+		lookAhead(y)
+		floor, _ := poissonFloor(y[i], faint)
+		e := length * v[i]
+		value += shortSum(poissonAbove(u[i]+e, y[i]))
+		remainder += shortSum(pick(known(y[i]), y[i]*normalLogRemainder(max(e/u[i], 1e-7-1)), 0))
+		under += shortSum(pick(known(y[i]), min(0, min(u[i], u[i]+e)-floor), 0))
+	}
+	return
+}
+
 //kernel:vector
 func poissonSlope[T Float](slope, u, y []T, faint, wall T) (outside float64) {
 	for i := range slope {

@@ -2,13 +2,14 @@ package kernel
 
 // Dual FISTA for total variation alone, fused. The dual point is q, and p is its extrapolation.
 // A row named "left" starts one pixel early. The rows of the image must end in a copy of their last
-// pixel, which makes the difference across the edge zero.
+// pixel, which makes the difference across the edge zero. The slices later and muchLater are only prefetched.
 
 // tvAscend2D takes a dual step from old, which is the last p. The new p may be old, or q if there is no inertia.
 //
 //kernel:vector
-func tvAscend2D[T Float](px, py, qx, qy, oldX, oldY, x, belowX, step []T, scaleY, radius, inertia T) {
+func tvAscend2D[T Float](px, py, qx, qy, oldX, oldY, x, belowX, step, later []T, scaleY, radius, inertia T) {
 	for i := range px {
+		prefetchAlong(later)
 		vx := fma(step[i], x[i+1]-x[i], oldX[i])
 		vy := fma(step[i], scaleY*(belowX[i]-x[i]), oldY[i])
 		factor := radius / max(sqrt(fma(vx, vx, vy*vy)), radius)
@@ -18,8 +19,10 @@ func tvAscend2D[T Float](px, py, qx, qy, oldX, oldY, x, belowX, step []T, scaleY
 }
 
 //kernel:vector
-func tvAscend3D[T Float](px, py, pz, qx, qy, qz, oldX, oldY, oldZ, x, belowX, behindX, step []T, scaleY, scaleZ, radius, inertia T) {
+func tvAscend3D[T Float](px, py, pz, qx, qy, qz, oldX, oldY, oldZ, x, belowX, behindX, step, later, muchLater []T, scaleY, scaleZ, radius, inertia T) {
 	for i := range px {
+		prefetchAlong(later)
+		prefetchAlong(muchLater)
 		vx := fma(step[i], x[i+1]-x[i], oldX[i])
 		vy := fma(step[i], scaleY*(belowX[i]-x[i]), oldY[i])
 		vz := fma(step[i], scaleZ*(behindX[i]-x[i]), oldZ[i])
@@ -38,15 +41,17 @@ func moveDual[T Float](p, q []T, i int, next, inertia T) {
 // tvImage2D is the image of a dual point, clip(z − s∇ᵀq).
 //
 //kernel:vector
-func tvImage2D[T Float](x, z, s, leftQX, qy, aboveQY []T, scaleY, low, high T) {
+func tvImage2D[T Float](x, z, s, leftQX, qy, aboveQY, later []T, scaleY, low, high T) {
 	for i := range x {
+		prefetchAlong(later)
 		x[i] = clip(fma(-s[i], fma(scaleY, aboveQY[i]-qy[i], leftQX[i]-leftQX[i+1]), z[i]), low, high)
 	}
 }
 
 //kernel:vector
-func tvImage3D[T Float](x, z, s, leftQX, qy, aboveQY, qz, beforeQZ []T, scaleY, scaleZ, low, high T) {
+func tvImage3D[T Float](x, z, s, leftQX, qy, aboveQY, qz, beforeQZ, later []T, scaleY, scaleZ, low, high T) {
 	for i := range x {
+		prefetchAlong(later)
 		x[i] = clip(fma(-s[i], tvAdjoint(leftQX, qy, aboveQY, qz, beforeQZ, i, scaleY, scaleZ), z[i]), low, high)
 	}
 }

@@ -9,7 +9,7 @@ type routines[T Float] struct {
 	combine, combineBatch func(dst, src []T, offsets []int, weights []T, width, pitch int)
 	gather, scatter       func(columns, rows []T, pitch, squares int)
 	forward, inverse      [13]func(re, im, twiddles []T, run, blocks int, ahead *T)
-	copyBlock             func(dst, src []T, width, rows, dstPitch, srcPitch int)
+	copyBlock             func(dst, src []T, width, rows, dstPitch, srcPitch, ahead int)
 	prefetch              func(first *T, width, rows, pitch int)
 	collect               func(column, src []T, offsets []int)
 	filterColumn          func(dst, column, filter []T, at, pitch, taps int)

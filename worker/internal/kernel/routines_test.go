@@ -68,8 +68,8 @@ func checkRoutines[T Float](t *testing.T, name string) {
 		src, got = whole(3*n), whole(3*(n+5))
 		want = slices.Clone(got)
 		set.Prefetch(&src[0], width, 3, n)
-		set.CopyBlock(got, src, width, 3, n+5, n)
-		if copyBlock(want, src, width, 3, n+5, n); !slices.Equal(got, want) {
+		set.CopyBlock(got, src, width, 3, n+5, n, 4*n)
+		if copyBlock(want, src, width, 3, n+5, n, 0); !slices.Equal(got, want) {
 			t.Fatalf("CopyBlock of %d samples: got %v, want %v", width, got, want)
 		}
 

@@ -125,3 +125,12 @@ func sqrtRow[T Float](dst, x []T, low T) {
 		dst[i] = sqrt(max(x[i], low))
 	}
 }
+
+// addFourRows adds a weighted sum of four rows to dst.
+//
+//kernel:vector
+func addFourRows[T Float](dst, a, b, c, d []T, ofA, ofB, ofC, ofD T) {
+	for i := range dst {
+		dst[i] += fma(ofD, d[i], fma(ofC, c[i], fma(ofB, b[i], ofA*a[i])))
+	}
+}

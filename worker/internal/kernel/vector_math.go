@@ -57,6 +57,12 @@ func vectorLog[T Float](x T) T {
 	return pick(x < smallestNormal[T](), -infinity[T](), fma(k, ln2, fma(x, 0, f)-reducedRemainder(f)))
 }
 
+// normalLog is log for a normal, positive number, which spares the tests for all others.
+func normalLog[T Float](x T) T {
+	k, m := splitExponent(x)
+	return fma(k, ln2, m-1-reducedRemainder(m-1))
+}
+
 // splitOnePlus returns k and f with 1+t = (1+f)·2^k, without rounding a small t.
 func splitOnePlus[T Float](t T) (k, f T) {
 	k, m := splitExponent(1 + t)
@@ -68,9 +74,12 @@ func vectorLog1p[T Float](t T) T {
 	return pick(t <= -1, -infinity[T](), fma(k, ln2, fma(t, 0, f)-reducedRemainder(f)))
 }
 
-func vectorLogRemainder[T Float](t T) T {
+func vectorLogRemainder[T Float](t T) T { return pick(t <= -1, infinity[T](), normalLogRemainder(t)) }
+
+// normalLogRemainder is logRemainder for a t above -1.
+func normalLogRemainder[T Float](t T) T {
 	k, f := splitOnePlus(t)
-	return pick(t <= -1, infinity[T](), fma(-k, ln2, t-f)+reducedRemainder(f))
+	return fma(-k, ln2, t-f) + reducedRemainder(f)
 }
 
 // splitExp returns a power of two and a small p with exp(x) = scale·(1+p).

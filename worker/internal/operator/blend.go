@@ -85,16 +85,18 @@ func (t *term[T]) hatOfRow(z, y int) T {
 
 // weighed returns the rows of an image times a term's hat.
 func (b *blend[T]) weighed(t *term[T], read blur.Rows[T]) blur.Rows[T] {
-	return func(z, y, x0 int, dst []T) {
-		hat, from, to := t.hatOfRow(z, y), max(x0, t.support.Min[2]), min(x0+len(dst), t.support.Max[2])
-		if hat == 0 || from >= to {
-			clear(dst)
+	return func(z, y, x0 int, dst kernel.Patch[T]) {
+		from, to := max(x0, t.support.Min[2]), min(x0+dst.Width, t.support.Max[2])
+		if from >= to || z < t.support.Min[0] || z >= t.support.Max[0] {
+			dst.Clear()
 			return
 		}
-		clear(dst[:from-x0])
-		clear(dst[to-x0:])
-		inside := dst[from-x0 : to-x0]
+		dst.Columns(0, from-x0).Clear()
+		dst.Columns(to-x0, dst.Width).Clear()
+		inside := dst.Columns(from-x0, to-x0)
 		read(z, y, from, inside)
-		b.set.ScaledProductRow(inside, inside, t.hats[2][from-t.support.Min[2]:], hat)
+		for row := range dst.Rows {
+			b.set.ScaledProductRow(inside.Row(row), inside.Row(row), t.hats[2][from-t.support.Min[2]:], t.hatOfRow(z, y+row))
+		}
 	}
 }

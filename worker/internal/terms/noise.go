@@ -17,9 +17,20 @@ func (m *Model[T]) poisson([]float64) Noise[T] {
 	wall, faint := T(1/photon), T(min(2e-7, photon/100))
 	return Noise[T]{
 		Unit: m.photons(), Curvature: 1 / max(m.Mean, 1e-6), Split: Ones, Residual: m.residual(1, 0),
-		Slope:   func(slope, u, y []T) float64 { return m.set.PoissonSlope(slope, u, y, faint, wall) },
-		Try:     func(u, v, y []T, length T) (float64, float64) { return m.set.PoissonTry(u, v, y, length, faint, wall) },
-		Value:   func(u, v, y []T, length T) float64 { return m.set.PoissonValue(u, v, y, length, faint, wall) },
+		Slope: func(slope, u, y []T) float64 { return m.set.PoissonSlope(slope, u, y, faint, wall) },
+		Try: func(u, v, y []T, length T) (float64, float64) {
+			// Nearly all rows are above their floor, and for those the shorter kernel takes half the time.
+			if value, remainder, under := m.set.PoissonTryAbove(u, v, y, length, faint); under == 0 && value+remainder < math.Inf(1) {
+				return value, remainder
+			}
+			return m.set.PoissonTry(u, v, y, length, faint, wall)
+		},
+		Value: func(u, v, y []T, length T) float64 {
+			if value, under := m.set.PoissonValueAbove(u, v, y, length, faint); under == 0 && value < math.Inf(1) {
+				return value
+			}
+			return m.set.PoissonValue(u, v, y, length, faint, wall)
+		},
 		Weights: func(positive, curvature, u, y []T) { m.set.PoissonWeights(positive, curvature, u, y, faint, T(photon)) },
 		Metric: func(metric, x, positive, curvature, u, y []T, low, high T) {
 			if low <= faint { // The bound cannot follow u any lower, so u and y need not be read.

@@ -37,13 +37,22 @@ type brickRing[T kernel.Float] struct {
 	offsets              []int // in a plane, of each row from the one before the first to the one after the last
 }
 
-// largestBrick returns the bricks of a tile for one thread.
-func largestBrick(tile [3]int, flat bool) [3]int {
-	planes, courses, widest := tile[0], 3, 320
+// courseWidth cuts a tile along X. A stack has narrower courses, so that it has enough for many threads.
+func courseWidth(tileWidth int, flat bool) int {
+	widest := 320
 	if flat {
-		planes, courses, widest = 1, 16, 640
+		widest = 640
 	}
-	return [3]int{planes, min(courses, (tile[1]+courseRows-1)/courseRows) * courseRows, (evenPart(tile[2], widest) + 15) &^ 15}
+	return (evenPart(tileWidth, widest) + 15) &^ 15
+}
+
+// largestBrick returns the bricks of a tile for one thread. One as wide as the tile reads memory without gaps.
+func largestBrick(tile [3]int, flat bool) [3]int {
+	planes, down, across := tile[0], 3, 2
+	if flat {
+		planes, down, across = 1, 16, 1
+	}
+	return [3]int{planes, min(down, (tile[1]+courseRows-1)/courseRows) * courseRows, min(across*courseWidth(tile[2], flat), (tile[2]+15)&^15)}
 }
 
 // brickSamples returns about the most memory that a thread's bricks take.

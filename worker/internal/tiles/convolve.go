@@ -50,7 +50,7 @@ func (e *engine[T]) scheduleHaze(r reach, shared []field) {
 	e.after(r, []field{reduced, reduced + 1}[:len(shared)], func(k *task[T]) {
 		box := k.t.boxes[hazeGrid]
 		for i := range field(len(shared)) {
-			e.operator.Haze.Apply(k.crewFor(box, into(k.out(haze+i))), r.direction(), box, k.view(reduced+i).read)
+			e.operator.Haze.Apply(k.crewFor(box, into(k.out(haze+i))), r.direction(), box, k.view(reduced+i).readPatch)
 			k.drop(reduced + i)
 		}
 	})

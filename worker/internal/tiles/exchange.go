@@ -111,7 +111,7 @@ func (k *task[T]) extract(t *tile[T], f field, box partition.Box, dst []T) error
 			}
 			span = k.span
 		}
-		k.set.CopyBlock(dst[box.Index(z, box.Min[1], box.Min[2]):], span, size[2], size[1], size[2], stride)
+		k.set.CopyBlock(dst[box.Index(z, box.Min[1], box.Min[2]):], span, size[2], size[1], size[2], stride, rowsAhead*stride)
 	}
 	return nil
 }

@@ -103,12 +103,13 @@ func (k *task[T]) loadMirrored(dst []T, from *view[T], strip partition.Box, z, p
 	left, right := strip.Min[2]-laplacianDepth, strip.Max[2]+laplacianDepth
 	first, end := max(left, 0), min(right, shape[2])
 	z = mirrored(z, shape[0])
-	for y := strip.Min[1] - laplacianDepth; y < strip.Max[1]+laplacianDepth; y, dst = y+1, dst[pitch:] {
-		source := y
+	top, bottom := strip.Min[1]-laplacianDepth, strip.Max[1]+laplacianDepth
+	inside := kernel.Patch[T]{Samples: dst[max(-top, 0)*pitch+first-left:], Width: end - first, Rows: min(bottom, shape[1]) - max(top, 0), Pitch: pitch}
+	from.readPatch(z, max(top, 0), first, inside)
+	for y := top; y < bottom; y, dst = y+1, dst[pitch:] {
 		if y < 0 || y >= shape[1] {
-			source = mirrored(y, shape[1])
+			from.read(z, mirrored(y, shape[1]), first, dst[first-left:end-left])
 		}
-		from.read(z, source, first, dst[first-left:end-left])
 		for x := first - 1; x >= left; x-- {
 			dst[x-left] = dst[min(-1-x, shape[2]-1)-left]
 		}

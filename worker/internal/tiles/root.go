@@ -5,6 +5,7 @@ import (
 
 	"github.com/proxtile/proxtile/internal/pass"
 	"github.com/proxtile/proxtile/worker/internal/blur"
+	"github.com/proxtile/proxtile/worker/internal/kernel"
 )
 
 // onRoot reports whether the field image holds a = √x.
@@ -14,11 +15,14 @@ func (e *engine[T]) onRoot() bool { return e.start.Arrays.RootPairs > 0 }
 func (k *task[T]) rows(f field) blur.Rows[T] {
 	v, set := k.view(f), k.set
 	if f != image || !k.onRoot() {
-		return v.read
+		return v.readPatch
 	}
-	return func(z, y, x0 int, dst []T) {
-		v.read(z, y, x0, dst)
-		set.MultiplyRows(dst, dst, dst)
+	return func(z, y, x0 int, dst kernel.Patch[T]) {
+		v.readPatch(z, y, x0, dst)
+		for row := range dst.Rows {
+			roots := dst.Row(row)
+			set.MultiplyRows(roots, roots, roots)
+		}
 	}
 }
 

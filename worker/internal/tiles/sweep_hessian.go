@@ -142,9 +142,9 @@ func (t *tvStepper[T]) ascend(r, number int) {
 	px, py, qx, qy := b.whole(r, t.qx+1), b.from(r, t.qy+1, 0), b.from(r, t.qx, 0), b.from(r, t.qy, 0)
 	step, radius := b.from(r, t.stepArray(t.norm), 0), T(t.model.Norms[t.norm].Weight)
 	if t.flat {
-		t.set.TvAscend2D(px, py, qx, qy, px, py, x(0, 0), x(0, 1), step, t.scaleY, radius, t.inertia[number])
+		t.set.TvAscend2D(px, py, qx, qy, px, py, x(0, 0), x(0, 1), step, step, t.scaleY, radius, t.inertia[number])
 		return
 	}
 	pz := b.from(r, t.qz+1, 0)
-	t.set.TvAscend3D(px, py, pz, qx, qy, b.from(r, t.qz, 0), px, py, pz, x(0, 0), x(0, 1), x(1, 0), step, t.scaleY, t.scaleZ, radius, t.inertia[number])
+	t.set.TvAscend3D(px, py, pz, qx, qy, b.from(r, t.qz, 0), px, py, pz, x(0, 0), x(0, 1), x(1, 0), step, step, step, t.scaleY, t.scaleZ, radius, t.inertia[number])
 }

@@ -18,6 +18,7 @@ type tvSweep[T kernel.Float] struct {
 	next           partition.Box // the window that this thread is likely to take next
 	tallies        []tally       // of the tile's courses
 	ownCourses     []int
+	courseWidth    int
 	axes           int
 	lag            int // the planes by which one step trails the one before
 	scaleY, scaleZ T
@@ -30,11 +31,15 @@ func (s *sweep[T]) fusibleTV() bool {
 	return len(s.model.Norms) == 1 && isGradient(s.model.Norms[0]) && !s.thresholds && s.spansAPlane()
 }
 
-// bricks divides the tile. The fewer the threads, the taller a brick and the less is done twice in its
+// bricks divides the tile. The fewer the threads, the larger a brick and the less is done twice in its
 // halo. That changes no pixel, and no sum either, since each course of a brick has its own.
 func (s *sweep[T]) bricks(flat bool) partition.Grid {
 	grid := partition.Grid{Shape: s.box().Size(), Tile: largestBrick(s.box().Size(), flat)}
-	for grid.Tile[1] > courseRows && grid.Len()*len(s.local) < 4*len(s.threads)-3 {
+	tooFew := func() bool { return grid.Len()*len(s.local) < 4*len(s.threads)-3 }
+	if tooFew() {
+		grid.Tile[2] = courseWidth(grid.Shape[2], flat)
+	}
+	for grid.Tile[1] > courseRows && tooFew() {
 		grid.Tile[1] -= courseRows
 	}
 	return grid
@@ -46,8 +51,12 @@ func (s *sweep[T]) sweepTV() {
 	if common.axes == 3 {
 		common.lag, common.scaleZ = 1, T(norm.Components[2].Scale)
 	}
+	for _, f := range s.shared {
+		s.views[f].ahead = 0 // The wish list does better.
+	}
 	bricks := s.bricks(common.lag == 0)
-	courses := partition.Grid{Shape: bricks.Shape, Tile: [3]int{bricks.Tile[0], courseRows, bricks.Tile[2]}}
+	courses := partition.Grid{Shape: bricks.Shape, Tile: [3]int{bricks.Tile[0], courseRows, courseWidth(bricks.Shape[2], common.lag == 0)}}
+	common.courseWidth = courses.Tile[2]
 	s.courses = slices.Grow(s.courses[:0], courses.Len())[:courses.Len()]
 	clear(s.courses)
 	common.tallies = s.courses
@@ -125,7 +134,7 @@ func (t *tvSweep[T]) round(front int) {
 		if from, to := t.batchBefore(passed-1, first, last); !t.midway && t.near(ready-t.lag, 0) {
 			t.finish(ready-t.lag, from, to)
 		}
-		t.wishes.fetch(t.set, t.wishes.samples)
+		t.wishes.finish(t.set)
 	}
 }
 
@@ -148,7 +157,7 @@ func (t *tvSweep[T]) wish(front, ready, loaded int) {
 		coming = rowsOf(t.next, t.next.Min[0], 0, t.batchRows)
 	}
 	for _, f := range t.shared {
-		t.views[f].eachPatch(coming, func(p patch[T], _, _ int) { w.add(p) })
+		t.views[f].eachPatch(coming, func(p kernel.Patch[T], _, _ int) { w.add(p) })
 	}
 	first, last := t.rowsNear(0)
 	if from, to := t.batchBefore(loaded+t.batchRows-1-t.steps, first, last); from < to {
@@ -157,15 +166,19 @@ func (t *tvSweep[T]) wish(front, ready, loaded int) {
 		}
 		if !t.midway && t.near(ready-t.lag, 0) {
 			w.add(t.inTile(t.d, ready-t.lag, from, to))
+			// In a stack, what was loaded some planes ago has left the second cache.
+			for _, samples := range [][]T{t.x, t.g, t.scale}[:t.lag*(3-count(t.even))] {
+				w.add(t.inTile(samples, ready-t.lag, from, to))
+			}
 		}
 	}
 	t.ration = w.samples / (batchGroups*t.steps + 1)
 }
 
 // inTile returns the brick's part of some rows, in one of the tile's arrays.
-func (t *tvSweep[T]) inTile(samples []T, z, from, to int) patch[T] {
+func (t *tvSweep[T]) inTile(samples []T, z, from, to int) kernel.Patch[T] {
 	box := t.box()
-	return patch[T]{samples[box.Index(z, t.window.Min[1]+from, t.brick.Min[2]):], t.brick.Max[2] - t.brick.Min[2], to - from, box.Max[2] - box.Min[2]}
+	return kernel.Patch[T]{Samples: samples[box.Index(z, t.window.Min[1]+from, t.brick.Min[2]):], Width: t.brick.Max[2] - t.brick.Min[2], Rows: to - from, Pitch: box.Max[2] - box.Min[2]}
 }
 
 // owned returns a plane of an array, moved so that each row begins at the brick's first column.
@@ -176,7 +189,7 @@ func (t *tvSweep[T]) owned(z, array int) []T {
 func (t *tvSweep[T]) load(z, from, to int) {
 	read := func(array int, f field) []T {
 		rows := t.stretch(t.plane(z, array), from, to)
-		t.views[f].readPlane(rowsOf(t.window, z, from, to), rows, t.pitch)
+		t.views[f].readPatch(z, t.window.Min[1]+from, t.window.Min[2], kernel.Patch[T]{Samples: rows, Width: t.width, Rows: to - from, Pitch: t.pitch})
 		return rows
 	}
 	array := arrayX
@@ -245,7 +258,7 @@ func (t *tvSweep[T]) store(z, from, to int) {
 				array = brickP + out.component
 			}
 			dst := t.inTile(out.to, z, from, end)
-			t.set.CopyBlock(dst.samples, t.owned(z, array)[t.at(from):], dst.width, dst.rows, dst.pitch, t.pitch)
+			t.set.CopyBlock(dst.Samples, t.owned(z, array)[t.at(from):], dst.Width, dst.Rows, dst.Pitch, t.pitch, 0)
 		}
 		from = end
 	}
@@ -256,30 +269,34 @@ func (t *tvSweep[T]) finish(z, from, to int) {
 	if from >= to {
 		return
 	}
-	d, x, g, scale := t.inTile(t.d, z, from, to), t.inTile(t.x, z, from, to).samples, t.inTile(t.g, z, from, to).samples, t.inTile(t.scale, z, from, to).samples
+	d := t.inTile(t.d, z, from, to)
+	corner := len(t.d) - len(d.Samples)
+	x, g, scale := t.x[corner:], t.g[corner:], t.scale[corner:]
 	point, pointBehind, old, oldBehind := t.owned(z, arrayPoint), t.owned(t.behind(z), arrayPoint), t.owned(z, arrayX), t.owned(t.behind(z), arrayX)
 	qx, qy, qz := t.owned(z, brickQ), t.owned(z, brickQ+1), t.owned(z, brickQ+t.axes-1)
 	first, _ := t.rowsNear(0)
+	across, weight := (d.Width+t.courseWidth-1)/t.courseWidth, t.model.Norms[0].Weight
 	for row := from; row < to; row++ {
-		course := &t.tallies[t.ownCourses[(row-first)/courseRows]]
-		t.sums, t.penalty = &course.sums, &course.penalty
-		at, below, inTile, metric := t.at(row), t.at(row+1), (row-from)*d.pitch, t.ones
-		if !t.even {
-			metric = scale[inTile:]
+		for i, number := range t.ownCourses[(row-first)/courseRows*across:][:across] {
+			course, left := &t.tallies[number], i*t.courseWidth
+			t.sums, t.penalty = &course.sums, &course.penalty
+			at, below, inTile, width, metric := t.at(row)+left, t.at(row+1)+left, (row-from)*d.Pitch+left, min(t.courseWidth, d.Width-left), t.ones
+			if !t.even {
+				metric = scale[inTile:]
+			}
+			t.finishDirection(d.Samples[inTile:][:width], point[at:], x[inTile:], g[inTile:], metric, t.reach, t.last)
+			if !t.last {
+				continue
+			}
+			var gap, value, change float64
+			if t.prox.SkipSums {
+				gap, value = t.set.TvBareGap(qx[at:][:width], qy[at:], qz[at:], point[at:], point[below:], pointBehind[at:], t.scaleY, t.scaleZ, t.radius)
+			} else {
+				gap, value, change = t.set.TvGap(qx[at:][:width], qy[at:], qz[at:], point[at:], point[below:], pointBehind[at:],
+					old[at:], old[below:], oldBehind[at:], t.scaleY, t.scaleZ, t.radius)
+			}
+			t.sums[pass.Gap] += gap
+			t.penalty.add(weight*value, weight*change)
 		}
-		t.finishDirection(d.samples[inTile:][:d.width], point[at:], x[inTile:], g[inTile:], metric, t.reach, t.last)
-		if !t.last {
-			continue
-		}
-		var gap, value, change float64
-		if t.prox.SkipSums {
-			gap, value = t.set.TvBareGap(qx[at:][:d.width], qy[at:], qz[at:], point[at:], point[below:], pointBehind[at:], t.scaleY, t.scaleZ, t.radius)
-		} else {
-			gap, value, change = t.set.TvGap(qx[at:][:d.width], qy[at:], qz[at:], point[at:], point[below:], pointBehind[at:],
-				old[at:], old[below:], oldBehind[at:], t.scaleY, t.scaleZ, t.radius)
-		}
-		weight := t.model.Norms[0].Weight
-		t.sums[pass.Gap] += gap
-		t.penalty.add(weight*value, weight*change)
 	}
 }

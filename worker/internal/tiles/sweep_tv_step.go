@@ -13,10 +13,10 @@ func (t *tvSweep[T]) image(p *imagePlanes[T], from, to int) {
 	for row := from; row < to; {
 		at, above, end := t.at(row), t.at(row-1), t.stretchEnd(row, to)
 		if x := t.stretch(p.x, row, end); t.axes == 2 {
-			t.set.TvImage2D(x, p.z[at:], p.s[at:], p.qx[at-1:], p.qy[at:], p.qy[above:], t.scaleY, t.model.Low, t.model.High)
+			t.set.TvImage2D(x, p.z[at:], p.s[at:], p.qx[at-1:], p.qy[at:], p.qy[above:], t.wishes.take(x), t.scaleY, t.model.Low, t.model.High)
 		} else {
 			t.set.TvImage3D(x, p.z[at:], p.s[at:], p.qx[at-1:], p.qy[at:], p.qy[above:], p.qz[at:], p.beforeQZ[at:],
-				t.scaleY, t.scaleZ, t.model.Low, t.model.High)
+				t.wishes.take(x), t.scaleY, t.scaleZ, t.model.Low, t.model.High)
 		}
 		row = end
 	}
@@ -73,10 +73,10 @@ func (t *tvSweep[T]) advance(s *dualStep[T], to int) {
 		at, below, end := t.at(row), t.at(row+1), t.stretchEnd(row, s.next-1)
 		if px, p, q, old := t.stretch(s.p[0], row, end), &s.p, &s.q, &s.old; t.axes == 2 {
 			t.set.TvAscend2D(px, p[1][at:], q[0][at:], q[1][at:], old[0][at:], old[1][at:],
-				s.x[at:], s.x[below:], s.size[at:], t.scaleY, t.radius, s.inertia)
+				s.x[at:], s.x[below:], s.size[at:], t.wishes.take(px), t.scaleY, t.radius, s.inertia)
 		} else {
 			t.set.TvAscend3D(px, p[1][at:], p[2][at:], q[0][at:], q[1][at:], q[2][at:], old[0][at:], old[1][at:], old[2][at:],
-				s.x[at:], s.x[below:], s.behind[at:], s.size[at:], t.scaleY, t.scaleZ, t.radius, s.inertia)
+				s.x[at:], s.x[below:], s.behind[at:], s.size[at:], t.wishes.take(px), t.wishes.take(px), t.scaleY, t.scaleZ, t.radius, s.inertia)
 		}
 		row = end
 	}

@@ -7,14 +7,15 @@ import (
 	"github.com/proxtile/proxtile/worker/internal/kernel"
 )
 
-// rowsAhead is how far a view that is read row by row prefetches.
-const rowsAhead = 4
+// rowsAhead is how far a view prefetches.
+const rowsAhead = 8
 
 // A view reads one field of a tile and its halo, wherever the pieces lie. Units may share it.
 type view[T kernel.Float] struct {
 	parts []viewPart[T] // one for each piece of the halo
 	cells *cells
 	set   *kernel.Set[T]
+	ahead int // how many rows further down a read prefetches
 }
 
 type viewPart[T kernel.Float] struct {
@@ -33,7 +34,7 @@ func (p *viewPart[T]) layOut(box partition.Box) {
 // view returns a field as it was when the stage began. It must be among the stage's shared fields.
 func (k *task[T]) view(f field) *view[T] {
 	v := &k.views[f]
-	v.parts, v.cells, v.set = v.parts[:0], &k.cells, k.set
+	v.parts, v.cells, v.set, v.ahead = v.parts[:0], &k.cells, k.set, rowsAhead
 	for _, need := range k.needs {
 		part, layout, source := viewPart[T]{box: need.box}, need.box, k.tiles[need.tile]
 		switch {
@@ -64,53 +65,46 @@ func (k *task[T]) borrow(length int) []T {
 }
 
 // read fills dst with the pixels of a row from x0 on.
-func (v *view[T]) read(z, y, x0 int, dst []T) {
-	for _, index := range v.cells.crossing(z, y) {
-		part := &v.parts[index]
-		from, to := max(x0, part.box.Min[2]), min(x0+len(dst), part.box.Max[2])
-		switch {
-		case from >= to:
-		case part.samples == nil:
-			clear(dst[from-x0 : to-x0])
-		default:
-			src := part.samples[part.origin+z*part.plane+y*part.row+from:]
-			if len(src) > rowsAhead*part.row {
-				v.set.Prefetch(&src[rowsAhead*part.row], to-from, 1, 0)
-			}
-			v.set.CopyBlock(dst[from-x0:], src, to-from, 1, 0, 0)
-		}
-	}
-}
+func (v *view[T]) read(z, y, x0 int, dst []T) { v.readPatch(z, y, x0, kernel.RowPatch(dst)) }
 
 // eachPatch visits the parts of a box one plane deep, with their places in it. One of zeros has no samples.
-func (v *view[T]) eachPatch(box partition.Box, visit func(p patch[T], row, column int)) {
+func (v *view[T]) eachPatch(box partition.Box, visit func(p kernel.Patch[T], row, column int)) {
 	z := box.Min[0]
 	for i := range v.parts {
 		part := &v.parts[i]
 		top, left := max(box.Min[1], part.box.Min[1]), max(box.Min[2], part.box.Min[2])
-		p := patch[T]{width: min(box.Max[2], part.box.Max[2]) - left, rows: min(box.Max[1], part.box.Max[1]) - top, pitch: part.row}
-		if z < part.box.Min[0] || z >= part.box.Max[0] || p.width <= 0 || p.rows <= 0 {
+		p := kernel.Patch[T]{Width: min(box.Max[2], part.box.Max[2]) - left, Rows: min(box.Max[1], part.box.Max[1]) - top, Pitch: part.row}
+		if z < part.box.Min[0] || z >= part.box.Max[0] || p.Width <= 0 || p.Rows <= 0 {
 			continue
 		}
 		if part.samples != nil {
-			p.samples = part.samples[part.origin+z*part.plane+top*part.row+left:]
+			p.Samples = part.samples[part.origin+z*part.plane+top*part.row+left:]
 		}
 		visit(p, top-box.Min[1], left-box.Min[2])
 	}
 }
 
-// readPlane copies a box one plane deep to rows that lie a pitch apart.
-func (v *view[T]) readPlane(box partition.Box, dst []T, pitch int) {
-	v.eachPatch(box, func(p patch[T], row, column int) {
-		to := dst[row*pitch+column:]
-		if p.samples != nil {
-			v.set.CopyBlock(to, p.samples, p.width, p.rows, pitch, p.pitch)
-			return
+// readPatch fills dst with the pixels of plane z from row y and column x0 on.
+func (v *view[T]) readPatch(z, y, x0 int, dst kernel.Patch[T]) {
+	for end := y + dst.Rows; y < end; {
+		pieces, bottom := v.cells.crossing(z, y)
+		rows := min(bottom, end) - y
+		for _, index := range pieces {
+			part := &v.parts[index]
+			from, to := max(x0, part.box.Min[2]), min(x0+dst.Width, part.box.Max[2])
+			if from >= to {
+				continue
+			}
+			place := kernel.Patch[T]{Samples: dst.Samples[(y+dst.Rows-end)*dst.Pitch+from-x0:], Width: to - from, Rows: rows, Pitch: dst.Pitch}
+			if part.samples == nil {
+				place.Clear()
+				continue
+			}
+			src := part.samples[part.origin+z*part.plane+y*part.row+from:]
+			v.set.CopyBlock(place.Samples, src, to-from, rows, dst.Pitch, part.row, v.ahead*part.row)
 		}
-		for row := range p.rows {
-			clear(to[row*pitch:][:p.width])
-		}
-	})
+		y += rows
+	}
 }
 
 // cells divides Z and Y at the edges of a halo's pieces, which spares a read the search for them.
@@ -142,10 +136,12 @@ func (c *cells) divide(needs []piece) {
 	}
 }
 
-// crossing returns the pieces that hold a part of a row.
-func (c *cells) crossing(z, y int) []int {
-	cell := lastEdge(c.edges[0], z)*len(c.edges[1]) + lastEdge(c.edges[1], y)
-	return c.pieces[c.starts[cell]:c.starts[cell+1]]
+// crossing returns the pieces that hold a part of a row, and the first row below it that others may hold.
+func (c *cells) crossing(z, y int) (pieces []int, bottom int) {
+	rows := c.edges[1]
+	top := lastEdge(rows, y)
+	cell := lastEdge(c.edges[0], z)*len(rows) + top
+	return c.pieces[c.starts[cell]:c.starts[cell+1]], rows[top+1]
 }
 
 func lastEdge(edges []int, at int) (index int) {

@@ -4,14 +4,16 @@ const cacheLine = 64
 
 // writeCopyBlock ends each row with a vector that overlaps the one before, so it needs no mask.
 func writeCopyBlock(f *function) {
-	const dstArray, srcArray = 0, 1
-	starts := []string{f.integerFrom(f.argument(0)), f.integerFrom(f.argument(1))}
+	const dstArray, srcArray, aheadArray = 0, 1, 2
+	starts := []string{f.integerFrom(f.argument(0)), f.integerFrom(f.argument(1)), f.bytesFrom(f.argument(6))}
+	f.integer(intAdd, starts[srcArray], starts[aheadArray])
 	last, rows := f.bytesFrom(f.argument(2)), f.integerFrom(f.argument(3))
 	pitches := []string{f.bytesFrom(f.argument(4)), f.bytesFrom(f.argument(5))}
 	at, left := f.newInteger(), f.newInteger()
 	f.address = func(p place) string { return f.isa.indexed(f, starts[p.array], at, 1, 0) }
 	copyVector := func() {
 		g := newGraph(f.size)
+		g.prefetch(place{array: aheadArray})
 		g.store(place{array: dstArray}, g.load(place{array: srcArray}))
 		f.run(g.takeCode())
 	}
@@ -26,7 +28,7 @@ func writeCopyBlock(f *function) {
 		f.integer(intMove, last, at)
 		copyVector()
 		for i, start := range starts {
-			f.integer(intAdd, pitches[i], start)
+			f.integer(intAdd, pitches[min(i, srcArray)], start)
 		}
 	})
 	f.isa.leave(f)

@@ -52,12 +52,14 @@ func (t *translator) builtin(at ast.Node, name string, args []value) (value, boo
 			return t.lanewise(at, opMax, args[0], value{low: t.negate(args[0].low), high: t.negate(args[0].high)}), true
 		}
 		return t.lanewise(at, opAnd, args[0], vector(t.bits(t.size, signBit(t.size)-1))), true
-	case "lookAhead":
+	case "lookAhead", "prefetchAlong":
 		if args[0].kind != sliceKind || !t.inLoop {
-			t.fail(at, "lookAhead takes a slice, inside the loop")
+			t.fail(at, "%s takes a slice, inside the loop", name)
 		}
-		if t.inRow == nil {
+		if t.inRow == nil && name == "lookAhead" {
 			t.effect(key{op: opPrefetch, size: t.size, place: place{args[0].index, prefetchBytes / t.size}})
+		} else if t.inRow == nil {
+			t.prefetch(place{array: args[0].index})
 		}
 		return value{}, true
 	case "single":

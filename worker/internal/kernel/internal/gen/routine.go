@@ -19,7 +19,7 @@ func routines() []*signature {
 		{name: "gather", slot: "gather", file: "routines", params: transposition, write: func(f *function) { writeTranspose(f, true) }},
 		{name: "scatter", slot: "scatter", file: "routines", params: transposition, write: func(f *function) { writeTranspose(f, false) }},
 		{name: "copyBlock", slot: "copyBlock", file: "routines", write: writeCopyBlock,
-			params: []param{{"dst", "[]T"}, {"src", "[]T"}, {"width", "int"}, {"rows", "int"}, {"dstPitch", "int"}, {"srcPitch", "int"}}},
+			params: []param{{"dst", "[]T"}, {"src", "[]T"}, {"width", "int"}, {"rows", "int"}, {"dstPitch", "int"}, {"srcPitch", "int"}, {"ahead", "int"}}},
 		{name: "prefetch", slot: "prefetch", file: "routines", params: []param{{"first", "*T"}, {"width", "int"}, {"rows", "int"}, {"pitch", "int"}}, write: writePrefetch},
 		{name: "collect", slot: "collect", file: "routines", params: []param{{"column", "[]T"}, {"src", "[]T"}, {"offsets", "[]int"}}, write: writeCollect},
 		{name: "filterColumn", slot: "filterColumn", file: "routines", write: writeFilterColumn,
