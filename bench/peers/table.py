@@ -32,6 +32,7 @@ ROWS: dict[str, Callable[[Workshop], Iterator[Line | None]]] = {
     "workers": core_rows.workers,
     "large": size_rows.large,
     "memory": size_rows.memory,
+    "budget": widefield_rows.budget,
     "out-of-core": size_rows.out_of_core,
     "passes": kernel_rows.passes,
 }

@@ -13,7 +13,7 @@ import solvers
 from objective_rows import ReachedError
 from scipy import fft, signal
 from search import fewest
-from workshop import Array, BenchError, Line, Shape, Workshop, listed, load, middle, named, ratios, timed
+from workshop import Array, BenchError, Line, Shape, Workshop, checksum, listed, load, middle, named, ratios, timed
 
 LENS = ["born-wolf", "--na", 1.4, "--wavelength", 520, "--immersion", "oil", "--voxel", "250,100,100nm"]
 GAIN, OFFSET, READ_NOISE, PEAK = 2, 100, 1.5, 1000
@@ -128,6 +128,24 @@ def race(shop: Workshop, peer: Peer) -> Iterator[Line | None]:
         detail += f" (extrapolated: both counts and the peer's PSNR are from {named(trial.shape)})"
     work = f"The default command on a widefield {named(specimen.shape)}, to the peer's best PSNR, choosing included"
     yield Line(work, peer.title, ratios(theirs, ours), detail)
+
+
+def budget(shop: Workshop) -> Iterator[Line | None]:
+    side = max(SIDE // shop.shrink, TUNING_SIDE)
+    specimen = Specimen(shop, (PLANES, side, side))
+    yield None
+    page, outputs, runs = shop.scratch / "report.html", set(), []
+    for flags in ([], ["--memory", "300MiB"]):
+        page.unlink(missing_ok=True)
+        runs.append(shop.command(specimen.path, "--psf", *LENS, "--report", page, *flags))
+        outputs.add(checksum(shop.result))
+    if len(outputs) > 1:
+        raise BenchError("the memory budget has changed the output's bytes")
+    ample, tight = runs
+    detail = f"{tight.seconds:.0f} s; {ample.seconds:.0f} s and "
+    detail += f"{ample.peak_bytes / specimen.truth.size:.0f} bytes a voxel; the same bytes"
+    work = f"Peak resident size of the default command on {named(specimen.shape)}, with a report and `--memory 300MiB`"
+    yield Line(work, "ample memory", [tight.peak_bytes / (1 << 20)], detail, " MiB")
 
 
 def against_scikit_image(shop: Workshop) -> Iterator[Line | None]:

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/dustin/go-humanize"
+
 	"github.com/proxtile/proxtile/internal/badinput"
 	"github.com/proxtile/proxtile/internal/host"
 	"github.com/proxtile/proxtile/internal/job"
@@ -45,6 +47,18 @@ func CheckMemory(problem problem.Problem, o Options) error {
 		return job.TooLittleMemory(needs.PerThread)
 	}
 	return err
+}
+
+// ExceededBudget returns, for people to read, the least that a local run takes if that is well over its budget.
+// The runs of a batch have only a share each, and one program between them.
+func ExceededBudget(problem problem.Problem, o Options) string {
+	if o.Server != "" || o.batch != nil || o.Memory == 0 {
+		return ""
+	}
+	if _, needs, err := worker.Plan(problem); err == nil && needs.PerThread+job.ProgramBytes > o.Memory+o.Memory/10 {
+		return humanize.IBytes(uint64(needs.PerThread + job.ProgramBytes))
+	}
+	return ""
 }
 
 func (o Options) makeState() error {

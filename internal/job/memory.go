@@ -29,6 +29,17 @@ func ClampBytes(size int64) int64 { return min(max(size, 0), maxMemory) }
 // MemoryForTiles returns the part of a worker's memory that is not kept back for messages and the caches of files.
 func MemoryForTiles(memory int64) int64 { return memory - min(memory/8, 512<<20) }
 
+// ProgramBytes is about what a process takes beside its tiles: its code, its messages and its garbage.
+const ProgramBytes = 80 << 20
+
+// MemoryForArrays returns what the engine may use of a share of a worker's MemoryForTiles. A small worker keeps back
+// too little for the program, and makes up for that with more tiles on disk, as far as the least need allows.
+func MemoryForArrays(worker, share, least int64) int64 {
+	offered := MemoryForTiles(worker)
+	lacking := max(ProgramBytes-(worker-offered), 0)
+	return max(share-int64(float64(lacking)*float64(share)/float64(offered)), min(share, least))
+}
+
 // MemoryFlag returns, for people to read, a --memory that leaves so much for tiles.
 func MemoryFlag(forTiles int64) string { return humanize.IBytes(uint64(forTiles + forTiles/4)) }
 

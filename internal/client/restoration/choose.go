@@ -40,6 +40,9 @@ func (r *restoration) choose(ctx context.Context) error {
 		if err := client.CheckMemory(c.Problem, r.Run); err != nil {
 			return err
 		}
+		if least := client.ExceededBudget(c.Problem, r.Run); least != "" { // It concerns this run, and not the job.
+			r.Tell("warning: the program and one tile may take %s, which is more than --memory: raise that, or give a smaller --tile", least)
+		}
 	}
 	debug.FreeOSMemory() // or the trials and the whole PSFs would add to the solve's peak
 	r.settleBoundary()

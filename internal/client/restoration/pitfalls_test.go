@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -288,4 +289,18 @@ func TestTooLittleMemoryIsRefusedBeforeAnyWork(t *testing.T) {
 		t.Fatalf("got %v", err)
 	}
 	said(t, []string{err.Error()}, "--memory", "iB")
+}
+
+func TestABudgetThatTheProgramItselfExceedsEarnsAWarning(t *testing.T) {
+	for budget, warns := range map[int64]bool{32 << 20: true, 128 << 20: false} {
+		o := stated("gaussian:2", "")
+		o.Run.Memory = budget
+		lines := listen(&o)
+		if _, _, err := proxtile.RestoreArray(t.Context(), recorded(t, cells(128, 100), "none", photons), o); err != nil {
+			t.Fatal(err)
+		}
+		if all := strings.Join(*lines, "\n"); strings.Contains(all, "more than --memory") != warns {
+			t.Errorf("with %d MiB it said: %s", budget>>20, all)
+		}
+	}
 }

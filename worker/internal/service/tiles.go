@@ -60,7 +60,8 @@ func (s *service) openTiles(ctx context.Context, session *session, task job.Task
 	}
 	held := int64(fraction * float64(task.Needs.Total))
 	working := int64(min(session.Threads, len(t.owned))) * task.Needs.PerThread
-	if t.spare = session.Memory - held - working; t.spare < 0 {
+	memory := job.MemoryForArrays(s.Memory, session.Memory, task.Needs.PerThread)
+	if t.spare = memory - held - working; t.spare < 0 {
 		if err := s.checkDisk(min(-t.spare, held), held+working); err != nil {
 			return opened, message.Unfit(err)
 		}
@@ -72,7 +73,7 @@ func (s *service) openTiles(ctx context.Context, session *session, task job.Task
 
 	config := tiles.Config{
 		Problem: *task.Tiled, Source: spec.Source(t.task), Owners: session.Owners, Rank: rank,
-		Kernels: session.Kernels, Threads: session.Threads, Memory: session.Memory, Scratch: s.Scratch,
+		Kernels: session.Kernels, Threads: session.Threads, Memory: memory, Scratch: s.Scratch,
 	}
 	if len(session.Workers) > 1 {
 		t.link, err = s.Node.Link(uint64(session.Epoch), session.Workers)
