@@ -275,3 +275,61 @@ func BenchmarkSearch(b *testing.B) {
 	}
 	b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*len(values)), "ns/pixel")
 }
+
+func TestFaultsAtEdgesDimLinesAndGreyPaddingAreFound(t *testing.T) {
+	random, blur := rand.New(rand.NewPCG(5, 6)), gaussian(t, 1.5)
+	clean := light(random, blur, 20, 4, 300, 12).seenBy(random, counter)
+	for name, c := range map[string]struct {
+		kind  Kind
+		value float64
+		at    func(y, x int) bool
+	}{
+		"corners":      {Hot, 4095, func(y, x int) bool { return y == x && (y == 0 || y == side-2) || y == 1 && x == side-1 }},
+		"a stamp":      {Hot, 4095, func(y, x int) bool { return y == 0 && x < 14 }},
+		"a column":     {Dead, 0, func(_, x int) bool { return x == 77 }},
+		"two rows":     {Dead, 0, func(y, _ int) bool { return y == 40 || y == 41 }},
+		"grey padding": {Padding, 13, func(_, x int) bool { return x < 30 }},
+	} {
+		marked := marks(t, clean.with(func(_, y, x int, value float64) float64 {
+			if c.at(y, x) {
+				return c.value
+			}
+			return value
+		}), blur)
+		for i, kind := range marked {
+			// A true count beside padding may have its value.
+			if faulty := c.at(i/side, i%side); faulty && kind != c.kind || !faulty && kind != Sound && clean[i] != c.value {
+				t.Fatalf("%s: the pixel %d, %d is of kind %d", name, i/side, i%side, kind)
+			}
+		}
+	}
+}
+
+func TestStarsJustOutsideTheImageAreNoDefects(t *testing.T) {
+	random := rand.New(rand.NewPCG(9, 10))
+	for _, sigma := range []float64{0.7, 1, 1.5, 2.5} {
+		for _, out := range []float64{0, 0.5, 1, 2, 4} {
+			scene := make(picture, side*side).with(func(_, y, x int, _ float64) float64 {
+				star := func(row, column float64) float64 {
+					return 60000 * math.Exp(-(math.Pow(float64(y)-row, 2)+math.Pow(float64(x)-column, 2))/(2*sigma*sigma))
+				}
+				return 20 + star(-out, 40) + star(side-1+out, 80.5)
+			})
+			if marked := marks(t, scene.seenBy(random, cmos), gaussian(t, sigma)); count(marked, Sound) != len(marked) {
+				t.Errorf("σ %g, %g pixels outside: %d are hot", sigma, out, count(marked, Hot))
+			}
+		}
+	}
+}
+
+func TestASmoothPictureInFewGreyLevelsHasNoPadding(t *testing.T) {
+	random, blur := rand.New(rand.NewPCG(7, 8)), gaussian(t, 1.5)
+	for _, noise := range []float64{0, 0.2, 0.3, 0.5, 1} {
+		coarse := func(random *rand.Rand, photons float64) float64 {
+			return math.Round(photons + noise*random.NormFloat64())
+		}
+		if marked := marks(t, light(random, blur, 60, 10, 100, 20).seenBy(random, coarse), blur); count(marked, Sound) != len(marked) {
+			t.Errorf("with noise of %g, %d pixels are padding and %d dead", noise, count(marked, Padding), count(marked, Dead))
+		}
+	}
+}

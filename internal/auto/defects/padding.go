@@ -51,18 +51,23 @@ func (l line) runs(visit func(first, end int)) {
 	}
 }
 
-// tallyRuns heeds only 0 and the extremes, since a picture without noise has runs of any value.
+// tallyRuns heeds 0 and the extremes. A picture without noise has runs of any value, so of the others it
+// heeds only the commonest, such as a mean that was used for padding, and asks for noise at its ends.
 func tallyRuns(w window, values span, shape [3]int, limits Limits) tallies {
-	all := tallies{}
+	all, others := tallies{}, tallies{}
 	for axis := range 2 {
 		for number := range w.lines(axis) {
 			l := w.line(axis, number)
 			l.runs(func(first, end int) {
 				value := l.at(first)
+				reach := tally{outer: w.Min[axis+1]+first == 0 || w.Min[axis+1]+end == shape[axis+1]}
 				if value != 0 && value != values.low && value != values.high {
+					others.add(value, reach)
+					others.add(value, judgeNoisyEnd(l, value, end, 1))
+					others.add(value, judgeNoisyEnd(l, value, first-1, -1))
 					return
 				}
-				all.add(value, tally{outer: w.Min[axis+1]+first == 0 || w.Min[axis+1]+end == shape[axis+1]})
+				all.add(value, reach)
 				if limits.softens[axis] {
 					all.add(value, judgeEnd(l, value, end, 1, limits.spreads[axis]))
 					all.add(value, judgeEnd(l, value, first-1, -1, limits.spreads[axis]))
@@ -73,7 +78,28 @@ func tallyRuns(w window, values span, shape [3]int, limits Limits) tallies {
 			})
 		}
 	}
+	if len(others) > 0 {
+		value := slices.MaxFunc(slices.Sorted(maps.Keys(others)), func(a, b float64) int { return others[a].ends - others[b].ends })
+		all.add(value, others[value])
+	}
 	return all
+}
+
+// judgeNoisyEnd asks for noise that seldom has the run's value, unlike that of a smooth picture in few grey levels.
+func judgeNoisyEnd(l line, value float64, at, direction int) tally {
+	const pixels = 10
+	equal := 0
+	for i := range pixels {
+		if next := l.at(at + i*direction); math.IsNaN(next) {
+			return tally{}
+		} else if next == value {
+			equal++
+		}
+	}
+	if equal > 2 || turns(l, at, direction, pixels) < 4 {
+		return tally{ends: 1}
+	}
+	return tally{ends: 1, abrupt: 1}
 }
 
 // judgeSides looks across a strip that is too narrow to hold runs of its own, such as a thin frame.

@@ -205,7 +205,10 @@ func (t *spikeTest) mark(w window, kinds []Kind) error {
 			}
 		}
 	}
-	return nil
+	if markDeadLines(w, kinds); min(w.height, w.width) < neighbourhoodEdge {
+		return nil
+	}
+	return cmp.Or(t.markCorners(w, kinds), t.markStamps(w, kinds))
 }
 
 func (t *spikeTest) judge(w window, axis, number, at int, kinds []Kind) error {
