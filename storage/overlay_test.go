@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/proxtile/proxtile/internal/sealed"
@@ -105,5 +106,28 @@ func TestAWriterJoinsAnOutputThatAnEarlierVersionBegan(t *testing.T) {
 		imagetest.Must(t, joined.Commit(t.Context()))
 		imagetest.Must(t, creator.Commit(t.Context()))
 		p.Expect(t, path)
+	}
+}
+
+func TestAColourCamerasSamplesGoIntoAPNGRedFirst(t *testing.T) {
+	p := imagetest.Noise([5]int{1, 3, 1, 2, 3}, storage.Uint8)
+	p.Channels = []storage.Channel{{Name: "TL blue", Colour: "0000FF"}, {Name: "TL green", Colour: "00FF00"}, {Name: "TL red", Colour: "FF0000"}}
+	path := filepath.Join(t.TempDir(), "a.png")
+	p.Save(t, path, storage.CreateOptions{})
+	p.Values = slices.Concat(p.Values[12:], p.Values[6:12], p.Values[:6])
+	if got := p.Expect(t, path); got.Channels[0].Name != "TL red" {
+		t.Errorf("the channels are %+v", got.Channels)
+	}
+}
+
+func TestAStageThatFallsOrMovesIsToldOf(t *testing.T) {
+	p := imagetest.Noise([5]int{2, 1, 2, 2, 2}, storage.Uint8)
+	p.Voxel, p.Position = [3]float64{1000, 100, 100}, [3]float64{20000, 5000, 11000}
+	text := string(p.Bytes(t, ".ome.tif"))
+	last := strings.LastIndex(text, `PositionX="11"`)
+	text = strings.ReplaceAll(text[:last]+`PositionX="99"`+text[last+len(`PositionX="11"`):], `PositionZ="21"`, `PositionZ="19"`)
+	got := p.Expect(t, imagetest.File(t, "a.ome.tif", []byte(text)))
+	if notes := strings.Join(got.Notes, "\n"); got.Position != [3]float64{0, 5000, 11000} || !strings.Contains(notes, "Z falling") || !strings.Contains(notes, "moves over time") {
+		t.Errorf("the position is %v, and the notes are: %s", got.Position, notes)
 	}
 }

@@ -47,6 +47,11 @@ def test_reads_every_type(proxtile, path, dtype, order, predictor):
     assert_array_equal(proxtile.read(path), tczyx(data, "YXC"))
 
 
+def test_names_the_samples_of_an_rgb_picture(proxtile, path):
+    tifffile.imwrite(path, noise((5, 7, 3), "uint8"), photometric="rgb")
+    assert [channel["name"] for channel in proxtile.info(path)["channels"]] == ["red", "green", "blue"]
+
+
 @pytest.mark.parametrize(
     "codec", [None, "lzw", "zlib", "deflate", "packbits", "zstd", "lzma"]
 )

@@ -10,6 +10,8 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 
 	"github.com/klauspost/compress/zlib"
 
@@ -25,6 +27,8 @@ type writer struct {
 	info    raster.Info
 	strides [5]int64
 	planes  *raster.ScratchFile
+	// reversed says that the first three channels arrive as blue, green and red.
+	reversed bool
 }
 
 func create(_ context.Context, out *raster.Output) (raster.Writer, error) {
@@ -39,11 +43,26 @@ func create(_ context.Context, out *raster.Output) (raster.Writer, error) {
 	if err != nil {
 		return nil, err
 	}
-	w := &writer{out.Path, info, raster.Strides(info.Shape, raster.AxisLetters, info.Type), planes}
+	reversed := isBlueFirst(info)
+	if reversed {
+		info.Channels = slices.Clone(info.Channels)
+		slices.Reverse(info.Channels[:3])
+	}
+	w := &writer{out.Path, info, raster.Strides(info.Shape, raster.AxisLetters, info.Type), planes, reversed}
 	if err := planes.Truncate(w.strides[raster.T]); err != nil {
 		return nil, errors.Join(err, planes.Close())
 	}
 	return w, nil
+}
+
+// isBlueFirst reports whether the channels are a colour camera's samples, in the order of CZI and ND2 files.
+func isBlueFirst(info raster.Info) bool {
+	for c, want := range []raster.Channel{{Name: "blue", Colour: "0000FF"}, {Name: "green", Colour: "00FF00"}, {Name: "red", Colour: "FF0000"}} {
+		if c >= len(info.Channels) || !strings.HasSuffix(info.Channels[c].Name, want.Name) || info.Channels[c].Colour != want.Colour {
+			return false
+		}
+	}
+	return true
 }
 
 func (w *writer) offsetOf(c, y, x int) int64 {
@@ -51,6 +70,9 @@ func (w *writer) offsetOf(c, y, x int) int64 {
 }
 
 func (w *writer) Write(_ context.Context, _, c int, box partition.Box, src []float64) error {
+	if w.reversed && c < 3 {
+		c = 2 - c
+	}
 	width := box.Size()[2]
 	row := make([]byte, width*w.info.Type.Size())
 	for y := box.Min[1]; y < box.Max[1]; y, src = y+1, src[width:] {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/hex"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -69,7 +70,8 @@ func colourOfExcitation(nanometres float64) string {
 }
 
 var (
-	wordsAndNumbers = regexp.MustCompile(`cy\d|[a-z]+|\d+`)
+	wordsAndNumbers  = regexp.MustCompile(`cy\d|[a-z]+|\d+`)
+	transmittedNames = []string{"brightfield", "bf", "dic", "phase", "transmitted"}
 	// emissionOf holds the usual names of dyes and filters, in nanometres.
 	emissionOf = map[string]float64{
 		"blue": 450, "dapi": 460, "hoechst": 460, "bfp": 450, "cfp": 480, "ecfp": 480,
@@ -85,6 +87,9 @@ func colourOfName(name string) string {
 		return colourOfLight(emissionOf["cy5"])
 	}
 	for _, word := range wordsAndNumbers.FindAllString(name, 8) {
+		if slices.Contains(transmittedNames, word) {
+			return white
+		}
 		number, _ := strconv.Atoi(word)
 		if colour := cmp.Or(colourOfLight(emissionOf[word]), colourOfExcitation(float64(number))); colour != "" {
 			return colour

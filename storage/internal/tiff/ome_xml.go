@@ -6,6 +6,7 @@ import (
 	"encoding/xml"
 	"fmt"
 	"io"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -161,6 +162,7 @@ func (d *omeDocument) describe(info *raster.Info, image *omeImage) {
 	}
 	info.FrameInterval = raster.Tidy(measurement(p.TimeIncrement) * secondsPer[p.TimeIncrementUnit])
 	info.Position, info.Settings = image.position(), d.pairs(settingsNamespace)
+	image.remarkOnStage(info)
 	extra := d.pairs(channelsNamespace)
 	for i, c := range p.Channels {
 		channel := c.channel()
@@ -214,6 +216,29 @@ func (c omeChannel) channel() raster.Channel {
 		channel.Colour = raster.CleanColour(raster.Colour(uint8(rgba>>24), uint8(rgba>>16), uint8(rgba>>8)))
 	}
 	return channel
+}
+
+// remarkOnStage tells where one position cannot stand for those of all planes.
+func (image *omeImage) remarkOnStage(info *raster.Info) {
+	planes := image.Pixels.Planes
+	at := slices.IndexFunc(planes, func(p omePlane) bool { return number(p.TheZ) == 0 && number(p.TheT) == 0 })
+	if at < 0 {
+		return
+	}
+	first := planes[at]
+	descends := func(p omePlane) bool {
+		return p.TheT == first.TheT && p.TheC == first.TheC && number(p.TheZ) == float64(info.Shape[raster.Z]-1) && p.PositionZ != "" && number(p.PositionZ) < number(first.PositionZ)
+	}
+	moves := func(p omePlane) bool {
+		way := math.Hypot(number(p.PositionX)-number(first.PositionX), number(p.PositionY)-number(first.PositionY))
+		return number(p.TheT) > 0 && p.PositionX != "" && way*omeLength("1", strings.TrimPrefix(p.PositionXUnit, "reference frame"), "um") > max(4*info.Voxel[2], 1000)
+	}
+	if slices.ContainsFunc(planes, descends) {
+		info.Position[0], info.Notes = 0, append(info.Notes, "the planes were recorded with the stage's Z falling, so an output counts its Z positions from the first plane instead")
+	}
+	if slices.ContainsFunc(planes, moves) {
+		info.Notes = append(info.Notes, "the stage moves over time, and an output keeps only its position at the first time")
+	}
 }
 
 // position returns that of the first plane, or else of the image's stage label.

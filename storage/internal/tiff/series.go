@@ -79,6 +79,7 @@ func findSeries(ctx context.Context, files *fileSet, index int) (s *series, err 
 		warnings = append(warnings, fmt.Sprintf("%s was not closed properly, so its last planes may be missing", files.input.Path))
 	}
 	s.info.Warnings = append(warnings, s.info.Warnings...)
+	s.nameColours()
 	s.remarkOnDisplay(files.input.Path, first)
 	return s, s.check(ctx, files.input.Path)
 }
@@ -187,6 +188,15 @@ func (s *series) check(ctx context.Context, name string) error {
 		s.info.Warnings = append(s.info.Warnings, fmt.Sprintf("%s leaves out %d strips or tiles, which are read as %g", name, absent, s.model.fill))
 	}
 	return nil
+}
+
+// nameColours names the samples of an RGB picture that has no channels of its own.
+func (s *series) nameColours() {
+	p := s.model
+	isRGB := p.photometric == photometricRGB || p.photometric == photometricYCbCr && p.compression == compressionJPEG && !p.planar
+	if isRGB && p.samples == 3 && s.info.Shape[raster.C] == 3 && len(s.info.Channels) == 0 {
+		s.info.Channels = []raster.Channel{{Name: "red"}, {Name: "green"}, {Name: "blue"}}
+	}
 }
 
 // remarkOnDisplay notes where a viewer would show something other than the stored values.
