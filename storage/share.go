@@ -73,8 +73,8 @@ func (w *Writer) Leave(sealed.Key) error {
 	return w.writer.Close()
 }
 
-// JoinWriter returns a writer that adds boxes to a shared output. They must lie on the grid of
-// CreateOptions.Tile. Its Commit makes them durable and must come before the creator's, and its
+// JoinWriter returns a writer that adds boxes to a shared output. Those on the grid of
+// CreateOptions.Tile cost least. Its Commit makes them durable and must come before the creator's, and its
 // Abort removes nothing. It fails when this process cannot see the output, or when allow, if set,
 // refuses a path that it would write.
 //

@@ -296,6 +296,21 @@ func TestWorkersUseTheirDataRootsAndNothingElse(t *testing.T) {
 	}
 }
 
+func TestWorkersWriteAResultWithAMarginAfterTheClientHasLeft(t *testing.T) {
+	c := newTestCluster(t, coordinator.Options{})
+	root := must(dataroot.Resolve(t.TempDir()))
+	c.addWorker(worker.Options{DataRoots: []string{root}})
+	c.addWorker(worker.Options{DataRoots: []string{root}})
+	spec := singleJob(t, root, 3)
+	spec.Channels[0].Problem.Boundary, spec.Channels[0].Problem.Margin = "open", &[3]int{0, 3, 5}
+	want, _ := solveDirectly(t, spec)
+	for _, name := range []string{"open.tif", "open.ome.tif", "open.ome.zarr"} {
+		spec.Output.Path = filepath.Join(root, name)
+		c.untilJob(c.detach(spec), "it ends", ended)
+		expectPixels(t, spec.Output.Path, want)
+	}
+}
+
 func TestOnlyTheHealthRoutesAreOpen(t *testing.T) {
 	c := newTestCluster(t, coordinator.Options{HTTP: "127.0.0.1:0"})
 	must(c.List(t.Context()))

@@ -72,7 +72,7 @@ func (r *runner) localPlan(ctx context.Context) (transit.Plan, error) {
 	if err := r.openInputs(ctx, &plan, func(string) bool { return true }); err != nil {
 		return plan, err
 	}
-	if direct && r.spec.OnOneGrid() {
+	if direct {
 		if plan.Ticket, err = r.output.image().Share(sealed.Key{}); plan.Ticket != nil {
 			plan.Output = transit.Files
 		}
@@ -100,7 +100,7 @@ func (r *runner) clusterPlan(ctx context.Context, cluster *Cluster) (transit.Pla
 		return plan, err
 	}
 	path, err := dataroot.Resolve(plan.Spec.Output.Path)
-	if err != nil || r.spec.Output.Path == "" || bucket.IsURL(path) || !r.spec.OnOneGrid() || !reachable(path) {
+	if err != nil || r.spec.Output.Path == "" || bucket.IsURL(path) || !r.spec.Kind().MakesImage() || !reachable(path) {
 		return plan, nil
 	}
 	if ticket, err := r.output.image().Share(sealed.Key{}); ticket == nil {

@@ -129,8 +129,8 @@ func OutputBox(task job.Task, tile int) partition.Box {
 	return problem.Shift(task.Tiled.Output(tile), [3]int{task.Plane})
 }
 
-// OnOneGrid reports whether the output is an image whose boxes all lie on one grid, as processes need
-// that write it side by side.
+// OnOneGrid reports whether the output is an image whose boxes all lie on one grid, which its chunks
+// can then follow.
 func (s *Spec) OnOneGrid() bool {
 	return s.Kind().MakesImage() && !slices.ContainsFunc(s.Channels, func(channel Channel) bool {
 		return channel.Problem.Tile != s.Channels[0].Problem.Tile || channel.Problem.Field().Min != [3]int{}
