@@ -61,7 +61,7 @@ var everyStored = []stored{{storedFolder, storedJob, storedMinimum}, {"testdata/
 // storedRootJob has what the second version added to a problem and to its checkpoints.
 func storedRootJob(run proxtile.RunOptions) (proxtile.Array, proxtile.Options) {
 	input, options := storedJob(run)
-	options.Penalties, options.Floor, options.Margin = []string{"sqrt-hessian:0.00001"}, 8, &[3]int{0, 1, 1}
+	options.Penalties, options.Floor, options.Margin = []string{"sqrt-hessian:0.00001"}, new(8.0), &[3]int{0, 1, 1}
 	options.Method, options.Metric, options.MaxIterations = "lbfgs", "", new(1500)
 	return input, options
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 
@@ -78,6 +79,7 @@ func (f *runFlags) carryOutAll(command *cobra.Command, runner *batch.Runner, cho
 	if err = errors.Join(err, checkTemplate(runner.Request)); err != nil {
 		return err
 	}
+	runner.Command, runner.Flags = command.Name(), shapingFlags(command)
 	ctx := command.Context()
 	items, err := batch.Plan(ctx, runner.Request)
 	if err == nil && chooseOnce {
@@ -98,6 +100,18 @@ func (f *runFlags) carryOutAll(command *cobra.Command, runner *batch.Runner, cho
 		return strings.TrimSuffix(fmt.Sprintf("wrote %s: %s", item.Output, w.describe(result)), ": "), err
 	}
 	return runner.All(ctx, items)
+}
+
+// shapingFlags returns the flags that were given and bear on what is written.
+func shapingFlags(command *cobra.Command) map[string]string {
+	given := map[string]string{}
+	command.LocalFlags().VisitAll(func(flag *pflag.Flag) {
+		title := strings.Join(flag.Annotations[sectionKey], "")
+		if flag.Changed && title != "Resources" && title != "Cluster" && !slices.Contains([]string{"output", "overwrite", "series", "progress"}, flag.Name) {
+			given[flag.Name] = flag.Value.String()
+		}
+	})
+	return given
 }
 
 // chooseOnFirst passes over inputs that are bad, which fail in their turn.

@@ -202,3 +202,72 @@ func TestCorrectedBatchHasTheSameBytesOnAClusterAndAlone(t *testing.T) {
 		}
 	}
 }
+
+func TestOutputsOfOtherInputsOrFlagsAreNotFinished(t *testing.T) {
+	t.Chdir(t.TempDir())
+	for i, folder := range []string{"monday", "tuesday"} {
+		put(t, folder+"/notes", "")
+		writeCells(t, folder+"/a.tif", 16, float64(100+i*100))
+	}
+	writeCells(t, "z.ome.zarr", 16, 100)
+	const first = "restore monday/a.tif -o out/{name}.npy --offset 2" + quickModel
+	typed(t, 0, first)
+	typed(t, 0, "convert monday/a.tif copies/{name}.tif")
+	typed(t, 0, "convert monday/a.tif a_alone.tif")
+	typed(t, 0, "convert z.ome.zarr out/{name}.tif")
+	if err := os.Chtimes("z.ome.zarr/0/zarr.json", time.Time{}, time.Now().Add(time.Hour)); err != nil {
+		t.Fatal(err)
+	}
+	for line, words := range map[string]string{
+		strings.Replace(first, "monday", "tuesday", 1):           "from another input",
+		strings.Replace(first, " --offset 2", "", 1):             "another --offset",
+		first + " --choose-once":                                 "another --choose-once",
+		"convert monday/a.tif copies/{name}.tif --dtype uint8":   "another --dtype",
+		"restore monday/a.tif -o copies/{name}.tif" + quickModel: "by proxtile convert",
+		"restore monday/a.tif -o {name}_alone.tif" + quickModel:  "other than proxtile restore",
+		"convert z.ome.zarr out/{name}.tif":                      "older than its input",
+	} {
+		_, said := typed(t, exitBadInput, line)
+		mentions(t, said, words)
+	}
+	if err := os.Rename("monday", "moved"); err != nil {
+		t.Fatal(err)
+	}
+	_, said := typed(t, 0, strings.Replace(first, "monday", "moved", 1)+" --threads 1")
+	mentions(t, said, "1 finished before")
+}
+
+func TestChoosingOnceLeavesEachInputItsOwnChannelsAndLevels(t *testing.T) {
+	t.Chdir(t.TempDir())
+	const edge = 32
+	random := rand.New(rand.NewPCG(3, 4))
+	for name, c := range map[string]struct {
+		level      float64
+		modalities []string
+	}{"a": {500, []string{"transmitted", "widefield"}}, "b": {-1000, []string{"widefield", "widefield"}}, "c": {500, []string{"confocal"}}} {
+		info := storage.Info{Shape: [5]int{1, len(c.modalities), 1, edge, edge}, Type: storage.Float32, Voxel: [3]float64{0, 80, 80}, Optics: storage.Optics{NA: 1.4, Immersion: "oil"}}
+		var samples []float64
+		for _, modality := range c.modalities {
+			info.Channels = append(info.Channels, storage.Channel{Modality: modality, Emission: 520, Excitation: 488, Pinhole: 1})
+			for i := range edge * edge {
+				samples = append(samples, c.level+200*math.Pow(math.Sin(float64(i%edge)/4)*math.Sin(float64(i/edge)/5), 2)+5*random.NormFloat64())
+			}
+		}
+		image, err := storage.NewImage(info, samples)
+		if err == nil {
+			_, err = storage.Convert(t.Context(), image, name+".ome.tif", storage.CreateOptions{})
+		}
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	_, said := typed(t, 0, "restore a.ome.tif b.ome.tif c.ome.tif -o alike/{name}.ome.tif --choose-once --max-iter 5")
+	mentions(t, said, "b.ome.tif: the first input has no channel 0", "c.ome.tif: the first input has no channel 0")
+	first, _ := firstVolume(t, "alike/a.ome.tif")
+	second, values := firstVolume(t, "alike/b.ome.tif")
+	third, _ := firstVolume(t, "alike/c.ome.tif")
+	weight := strings.Fields(first.Settings["reg"])[1]
+	if !strings.Contains(second.Settings["reg"], weight[len("1="):]) || second.Settings["psf"] != "born-wolf" || third.Settings["psf"] != "confocal" || slices.Max(values) > -700 {
+		t.Errorf("the settings are %v, %v and %v, and the second's peak is %g", first.Settings, second.Settings, third.Settings, slices.Max(values))
+	}
+}

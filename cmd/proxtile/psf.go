@@ -45,7 +45,7 @@ func psfCommand() *cobra.Command {
 	flags.BoolVar(&f.overwrite, "overwrite", false, "replace an existing output")
 	flags.BoolVar(&f.json, "json", false, "print the shape and the widths as JSON")
 	flags.BoolVar(&f.beads, "beads", false, "SPEC is an image of beads: find them and average them, in each cell of --psf-grid if that is given")
-	flags.StringVar(&f.like, "like", "", "make the PSF that restore would for this `image`, from its shape and metadata")
+	flags.StringVar(&f.like, "like", "", "take the shape, the voxel size and the optics from this `image`")
 	f.input.addWithSkew(command)
 	section(command, "Flags")
 	f.psf.addOptics(command)

@@ -2,9 +2,11 @@ package main
 
 import (
 	"context"
+	"slices"
 
 	"github.com/spf13/cobra"
 
+	"github.com/proxtile/proxtile/internal/option"
 	"github.com/proxtile/proxtile/internal/psf"
 	"github.com/proxtile/proxtile/storage"
 )
@@ -23,7 +25,10 @@ func (f *psfFlags) add(command *cobra.Command) {
 	f.addOptics(command)
 }
 
-func (f *psfFlags) addOptics(command *cobra.Command) { f.declared.add(command, f.stated.Flags()) }
+func (f *psfFlags) addOptics(command *cobra.Command) {
+	fitsNothing := func(flag option.Flag) bool { return flag.Name == "keep-optics" }
+	f.declared.add(command, slices.DeleteFunc(f.stated.Flags(), fitsNothing))
+}
 
 // settings returns what the flags state, with lengths in nanometres.
 func (f *psfFlags) settings() (psf.Settings, error) {

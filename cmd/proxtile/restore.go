@@ -72,6 +72,7 @@ func (f *restoreFlags) restore(command *cobra.Command, inputs []string) error {
 		}, describeResult)
 	}
 	given := slices.DeleteFunc(restoration.Stated(options), func(one option.Setting) bool { return !command.Flags().Changed(one.Flag) })
+	var choices *restoration.Choices
 	forItem := func(item batch.Item, run proxtile.RunOptions) proxtile.Options {
 		own := options
 		own.Input, own.Reports, own.Run = item.Input, item.FillAll(request.Others), run
@@ -79,11 +80,11 @@ func (f *restoreFlags) restore(command *cobra.Command, inputs []string) error {
 	}
 	return f.run.carryOutAll(command, &batch.Runner{Request: request, Stated: given}, f.batch.chooseOnce, work{
 		choose: func(ctx context.Context, item batch.Item, run proxtile.RunOptions) (err error) {
-			options, err = restoration.Choose(ctx, item.Path, forItem(item, run))
+			choices, err = restoration.Choose(ctx, item.Path, forItem(item, run))
 			return err
 		},
 		do: func(ctx context.Context, item batch.Item, run proxtile.RunOptions) (proxtile.Report, error) {
-			return proxtile.Restore(ctx, item.Path, item.Output, forItem(item, run))
+			return restoration.RestoreWith(ctx, item.Path, item.Output, forItem(item, run), choices)
 		},
 		describe: describeResult,
 	})

@@ -26,7 +26,7 @@ type lensFlags struct {
 func (f *lensFlags) add(command *cobra.Command) {
 	flags := command.Flags()
 	flags.Float64Var(&f.na, "na", 0, "draw spots by diffraction, through an oil lens of this `aperture` (default: 1.4 if another flag needs a lens)")
-	flags.StringVar(&f.emission, "emission", "", "the wavelength in `nm` (default 670)")
+	flags.StringVar(&f.emission, "wavelength", "", "the emission wavelength in `nm` (default 670)")
 	flags.StringSliceVar(&f.aberrations, "aberration", nil, "`NAME:NM` of wavefront error, RMS; repeatable: "+strings.Join(blink.Aberrations(), ", "))
 	flags.BoolVar(&f.helix, "helix", false, "give the lens a double-helix mask")
 	flags.StringVar(&f.depth, "depth", "", "molecules lie in a layer this many `nm` thick, about the focus")
@@ -46,14 +46,14 @@ func (f *lensFlags) parse(s *blink.Stack) (err error) {
 			return badinput.Errorf("--drift %q is no shift: give X,Y or X,Y,Z in nm, with Z up to 5000, as in 150,-80", f.drift)
 		}
 	}
-	emission, emissionErr := nanometres("--emission", f.emission)
+	emission, emissionErr := nanometres("--wavelength", f.emission)
 	depth, depthErr := nanometres("--depth", f.depth)
 	if err := cmp.Or(emissionErr, depthErr); err != nil || f.na == 0 && emission == 0 && depth == 0 && s.Drift[2] == 0 && f.aberrations == nil && !f.helix && f.beads == "" {
 		return err
 	}
 	lens := &blink.Lens{NA: cmp.Or(f.na, 1.4), Wavelength: cmp.Or(emission, 670), Helix: f.helix, Aberrations: map[string]float64{}}
 	if !(lens.NA >= 0.1 && lens.NA <= 1.49) || lens.Wavelength < 300 || lens.Wavelength > 2000 || depth > 10000 || s.Pixel*lens.NA > lens.Wavelength {
-		return badinput.Errorf("the lens is out of range: give an --na from 0.1 to 1.49, an --emission from 300 to 2000 nm, a --depth up to 10000 nm, and a --pixel under the wavelength over the aperture")
+		return badinput.Errorf("the lens is out of range: give an --na from 0.1 to 1.49, a --wavelength from 300 to 2000 nm, a --depth up to 10000 nm, and a --pixel under the wavelength over the aperture")
 	}
 	for _, text := range f.aberrations {
 		name, size, _ := strings.Cut(text, ":")

@@ -37,7 +37,7 @@ func TestThePageFollowsAJobThroughTheLossOfAWorker(t *testing.T) {
 	b.see(fmt.Sprintf(`text("#name") === %q && document.activeElement.id === "name"`, spec.Name))
 	b.see(`loaded() && text("#after-tag").includes("live") && $("#owners").children.length === 3 && $("#plot polyline")`)
 	b.changes("time passing", func() {})
-	b.see(`text("#kept").includes("the newest at iteration") && text("#facts").includes("up to") && $("#plot .mark")`)
+	b.see(`text("#kept").includes("the newest at iteration") && text("#facts").includes("about") && $("#plot .mark")`)
 
 	holder := c.detail(id).Work[0].Workers[0]
 	workers := c.workers()

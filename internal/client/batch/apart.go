@@ -63,7 +63,7 @@ func (r Request) checkApart(ctx context.Context, inputs []string, items []Item, 
 		for _, output := range append(item.FillAll(r.Others), item.Output) {
 			key := identity(output)
 			if other, taken := written[key]; taken {
-				return nil, badinput.Errorf("%s and %s would both write %s: put {name} or {series} in that name, or give inputs of one name to separate commands", other, item.Label, output)
+				return nil, badinput.Errorf("%s and %s would both write %s: put {name} or {series} in that name, or give inputs of one name to separate commands with different output folders", other, item.Label, output)
 			}
 			if input, taken := holder(read, key); taken {
 				return nil, badinput.Errorf("the output %s would be written over or into the input %s: write into another folder, as in -o 'sharp/{name}.tif'", output, input)

@@ -48,6 +48,7 @@ type Item struct {
 	Output string
 
 	name, series string
+	plate        string // the output that holds its own, if any
 	// oneOfMany says that its file has other images, which its name must tell it from.
 	oneOfMany bool
 	// err is why its file could not be listed.
@@ -111,7 +112,7 @@ func Plan(ctx context.Context, r Request) ([]Item, error) {
 			if item := &items[p.first+i]; err != nil {
 				item.err = err
 			} else {
-				item.Output = fields[i]
+				item.Output, item.plate = fields[i], p.output
 			}
 		}
 	}

@@ -27,7 +27,10 @@ type Runner struct {
 	Request
 	// Run is shared out among the items. Its Notice and Progress speak for the whole batch.
 	Run client.Options
-	// Stated, if set, are the settings that an output must record to count as finished.
+	// Command and Flags, those that shape an output, go into its receipt.
+	Command string
+	Flags   map[string]string
+	// Stated are the settings that an output of restore must record to count as finished, if it has no receipt.
 	Stated option.Settings
 	// Do makes one output, and describes it. It is called from several goroutines.
 	Do func(ctx context.Context, item Item, run client.Options) (string, error)
@@ -66,7 +69,7 @@ func (r *Runner) All(ctx context.Context, items []Item) error {
 	for i, item := range items {
 		skip, err := false, item.err
 		if err == nil && !r.Overwrite {
-			skip, err = isFinished(ctx, item, r.Stated)
+			skip, err = r.isFinished(ctx, item)
 		}
 		if ctx.Err() != nil {
 			break
@@ -135,7 +138,15 @@ func (r *Runner) one(ctx context.Context, number int, item Item, share, slots in
 		}
 		r.showProgress()
 	}
-	return r.Do(ctx, item, run)
+	said, err := r.Do(ctx, item, run)
+	if err != nil {
+		return "", err
+	}
+	// An interruption must not part a finished output from its receipt.
+	if err := r.writeReceipt(context.WithoutCancel(ctx), item); err != nil {
+		r.tell(item, fmt.Sprintf("warning: the receipt for %s cannot be written (%v), so a later run cannot tell what it was made from", item.Output, err))
+	}
+	return said, nil
 }
 
 // tell passes on a line with the item's label. A note that holds for many is told once.

@@ -100,14 +100,14 @@ func (l *localization) isOwn(stored *jobspec.Spec) (own, checkPixels bool) {
 }
 
 func (l *localization) readMaps(ctx context.Context) error {
-	if l.OffsetMap != "" && l.Offset != nil || l.GainMap != "" && l.Gain != 0 || l.VarianceMap != "" && l.ReadNoise != 0 {
+	if l.OffsetMap != "" && l.Offset != nil || l.GainMap != "" && l.Gain != 0 || l.DarkVarianceMap != "" && l.ReadNoise != 0 {
 		return badinput.Errorf("a level of the camera is given both as a number and as a map: keep one")
 	}
 	if l.GainMap != "" && l.OffsetMap == "" && l.Offset == nil {
 		return badinput.Errorf("a map of the gain acts on the light above the offset: give --offset too, as a number or a map")
 	}
 	shape, s := l.Image.Info.Shape, l.settings.Stack
-	maps, err := camera.Read(ctx, camera.Paths{Offset: l.OffsetMap, Gain: l.GainMap, Variance: l.VarianceMap}, shape[3], shape[4])
+	maps, err := camera.Read(ctx, camera.Paths{Offset: l.OffsetMap, Gain: l.GainMap, Variance: l.DarkVarianceMap}, shape[3], shape[4])
 	l.settings.Maps = smlm.NewMaps(maps.Crop(s.Top, s.Left, s.Height, s.Width))
 	return err
 }

@@ -123,7 +123,7 @@ func (l *localization) checkOutputs(ctx context.Context) error {
 		tables = append(tables, l.Spec.Output.Path)
 	}
 	inputs := []string{l.Spec.Input.Path, l.Beads}
-	for _, name := range []string{l.OffsetMap, l.GainMap, l.VarianceMap} {
+	for _, name := range []string{l.OffsetMap, l.GainMap, l.DarkVarianceMap} {
 		path, _, _ := storage.FindExtension(ctx, sealed.Key{}, name) // reading the map says what is wrong
 		inputs = append(inputs, path)
 	}

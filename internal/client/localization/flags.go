@@ -26,7 +26,7 @@ func Flags(o *Options) option.Flags {
 			option.Number("gain", &o.Gain, "the camera's input `units` for one photon, or an image of them (default: from the noise)").NotZero().OrImage(&o.GainMap, func() { o.Gain = 0 }).As("float64"),
 			option.OptionalNumber("offset", &o.Offset, "the camera's `level` with no light, or an image of it (default: from the noise)").OrImage(&o.OffsetMap, func() { o.Offset = nil }).As("float64"),
 			option.Number("read-noise", &o.ReadNoise, "the camera's read noise in `photons` (default: from the noise)"),
-			option.Path("variance", &o.VarianceMap, "an `image` of each pixel's variance with no light, in input units squared"),
+			option.Path("dark-variance", &o.DarkVarianceMap, "an `image` of each pixel's variance with no light, in input units squared"),
 			option.Number("saturation", &o.Saturation, "leave pixels of this `level` or more out of the fit"),
 		),
 		submission.InputFlags(&o.Input),

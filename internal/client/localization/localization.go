@@ -35,7 +35,7 @@ type Options struct {
 	// Saturation is the value from which pixels are left out of the fit; 0 leaves none out.
 	Saturation float64
 	// These images give each pixel's offset, gain, and variance with no light, in place of the numbers.
-	OffsetMap, GainMap, VarianceMap string
+	OffsetMap, GainMap, DarkVarianceMap string
 
 	// Beads is a z-stack of beads, with which molecules get a z. BeadsVoxel, along Z, Y and X,
 	// overrides that file's where it is not zero.

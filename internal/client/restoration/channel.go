@@ -28,14 +28,12 @@ type channel struct {
 	notes, warnings []string
 	// stated is what the user gave, and chosen what was added to that.
 	stated, chosen option.Settings
-	trials         []tune.Trial
+	weights        tune.Choice
 	// mirror is the whole PSF, where the data may still prefer a mirror to the margin.
 	mirror *problem.PSF
 	// throughStack says that the PSF is a lens's, and reaches from any plane to any other.
 	throughStack bool
-	// tolerance is where the channel's picture has settled, if the choice has told that.
-	tolerance float64
-	sigma     float64 // the RMS noise
+	sigma        float64 // the RMS noise
 	// isOpen says that the noise model or a weight was left to the data. Only then may the data be mended.
 	isOpen bool
 	// isKept says that the channel is no picture of light from the sample, and is copied.
@@ -149,7 +147,7 @@ func (c *channel) parse() (err error) {
 func (c *channel) applyCamera() {
 	p := &c.Problem
 	p.Gain, p.Offset, p.Pedestal, p.Saturation = c.Gain, c.Offset, c.Pedestal, c.Saturation
-	p.ReadNoise, p.Floor = *cmp.Or(c.ReadNoise, new(0.0)), c.Floor
+	p.ReadNoise, p.Floor = *cmp.Or(c.ReadNoise, new(0.0)), *cmp.Or(c.Floor, new(0.0))
 	if c.Correction != nil {
 		c.Correction.Saturation, p.Saturation = c.Saturation, 0
 	}

@@ -64,8 +64,8 @@ func (r *restoration) settleTolerance() {
 	for _, c := range r.channels {
 		onRoot := slices.ContainsFunc(c.Problem.Model.Penalties, func(term solver.Term) bool { return traits.Penalties.Named(term.Name).OnRoot })
 		switch {
-		case c.tolerance > 0:
-			least = min(least, c.tolerance)
+		case c.weights.Tolerance > 0:
+			least = min(least, c.weights.Tolerance)
 		case onRoot:
 			least = min(least, statedRoot)
 		case !c.isKept:
@@ -96,6 +96,25 @@ func (r *restoration) chooseFor(ctx context.Context, c *channel, fitsLens bool) 
 	}
 	noise := estimate.Noise(sample)
 	c.sigma = noise.Sigma
+	shared := r.sharedWith(c)
+	if shared != nil {
+		c.adoptNoise(shared)
+	} else {
+		r.chooseCamera(c, sample, noise)
+	}
+	if c.applyCamera(); c.sigma > 0 {
+		c.NoiseResidual = tune.ExpectedResidual(c.Problem, c.sigma, sample.Mean()-c.Problem.Offset)
+	}
+	if r.chooseFloor(c, sample, noise); !c.needsWeights() {
+		return nil
+	}
+	if shared != nil {
+		return r.adoptWeights(ctx, c, shared.weights, fitsLens)
+	}
+	return r.chooseWeights(ctx, c, data, fitsLens)
+}
+
+func (r *restoration) chooseCamera(c *channel, sample estimate.Sample, noise estimate.Model) {
 	if c.Noise == "" {
 		lowest, _ := sample.Range()
 		r.chooseNoise(c, noise, lowest)
@@ -106,13 +125,6 @@ func (r *restoration) chooseFor(ctx context.Context, c *channel, fitsLens bool) 
 			c.ReadNoise = new(tune.Round(photons, 3))
 		}
 	}
-	if c.applyCamera(); c.sigma > 0 {
-		c.NoiseResidual = tune.ExpectedResidual(c.Problem, c.sigma, sample.Mean()-c.Problem.Offset)
-	}
-	if r.chooseFloor(c, sample, noise); !c.needsWeights() {
-		return nil
-	}
-	return r.chooseWeights(ctx, c, data, fitsLens)
 }
 
 func (r *restoration) chooseNoise(c *channel, noise estimate.Model, lowest float64) {
@@ -156,11 +168,15 @@ func (r *restoration) chooseWeights(ctx context.Context, c *channel, data tune.D
 		r.Warn("the data%s show no noise that is independent from pixel to pixel, as after compression or resampling, "+
 			"so the weight may be too light: if the result is grainy, pass a larger one to --reg", r.whichChannel(c))
 	}
-	c.trials, c.tolerance = choice.Trials, choice.Tolerance
-	if c.addPenalties(choice.Penalties); choice.Mirrors {
+	return r.adoptWeights(ctx, c, choice, fitsLens)
+}
+
+func (r *restoration) adoptWeights(ctx context.Context, c *channel, choice tune.Choice, fitsLens bool) error {
+	c.weights = choice
+	if c.addPenalties(choice.Penalties); choice.Mirrors && c.mirror != nil {
 		c.useMirror()
 	}
-	if fitsLens {
+	if fitsLens && choice.Lens.Fill != 0 {
 		return r.adoptLens(ctx, c, choice.Lens)
 	}
 	return nil

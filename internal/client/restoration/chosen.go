@@ -7,9 +7,11 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/proxtile/proxtile/internal/auto/tune"
 	"github.com/proxtile/proxtile/internal/client/submission"
 	"github.com/proxtile/proxtile/internal/option"
 	"github.com/proxtile/proxtile/internal/problem"
+	"github.com/proxtile/proxtile/solver"
 )
 
 // dryRun checks and chooses, and writes nothing.
@@ -33,30 +35,52 @@ func Pose(ctx context.Context, input string, options Options) (problem.Problem, 
 	return r.channels[0].Problem, nil
 }
 
-// Choose makes the automatic choices on one input, and returns options that state them, so that other
-// inputs can be restored alike. Each of those still has its own defects found.
-func Choose(ctx context.Context, input string, options Options) (Options, error) {
+// Choices are those that were made for each channel of one input, and that others are to share.
+type Choices struct{ channels map[int]sharedChoice }
+
+// A sharedChoice leaves out what differs from field to field: the defects, the dark level and the floor.
+type sharedChoice struct {
+	psf            string
+	noise          solver.Term
+	gain, pedestal float64
+	readNoise      *float64
+	weights        tune.Choice
+}
+
+// Choose makes the automatic choices on one input.
+func Choose(ctx context.Context, input string, options Options) (*Choices, error) {
 	r, err := dryRun(ctx, input, options)
 	if err != nil {
-		return options, err
+		return nil, err
 	}
-	chosen := r.Options
-	chosen.Reports, chosen.PerChannel = options.Reports, map[int]Model{}
-	maps.Copy(chosen.PerChannel, options.PerChannel)
+	choices := &Choices{map[int]sharedChoice{}}
 	for _, c := range r.channels {
-		model := c.Model
-		if c.isOpen {
-			model.Defects = cmp.Or(model.Defects, defectsMask)
+		if !c.isKept {
+			choices.channels[c.Index] = sharedChoice{c.PSF, c.Problem.Model.Noise, c.Gain, c.Pedestal, c.ReadNoise, c.weights}
 		}
-		if model.GainMap != "" {
-			model.Gain = 0
-		}
-		if model.ReadNoiseMap != "" {
-			model.ReadNoise = nil
-		}
-		chosen.PerChannel[c.Index] = model
 	}
-	return chosen, nil
+	return choices, nil
+}
+
+// sharedWith returns the choices that a channel takes over, or nil if it makes its own.
+func (r *restoration) sharedWith(c *channel) *sharedChoice {
+	if r.choices == nil || !c.isOpen {
+		return nil
+	}
+	if shared, found := r.choices.channels[c.Index]; found && shared.psf == c.PSF {
+		return &shared
+	}
+	r.Warn("the first input has no channel %d under the same model of the PSF, so that channel gets choices of its own, and cannot be compared with the others", c.Index)
+	return nil
+}
+
+// adoptNoise takes over the data term and the camera, unless the user has described those.
+func (c *channel) adoptNoise(shared *sharedChoice) {
+	if c.Noise == "" {
+		c.setNoise(shared.noise)
+		c.Gain, c.Pedestal = cmp.Or(c.Gain, shared.gain), shared.pedestal
+	}
+	c.ReadNoise = cmp.Or(c.ReadNoise, shared.readNoise)
 }
 
 // Stated lists the settings that options hold before anything is chosen.

@@ -32,7 +32,7 @@ func ModelFlags(m *Model) option.Flags {
 			Among("sqrt-hessian sqrt-gradient tv hessian none sqrt-hessian: sqrt-gradient: tv: hessian: smooth-tv: atv: smooth-atv: log-tv: l1: haar: bimodal: cel0:"),
 		option.Value("bounds", &m.Bounds, "the result's range `LO,HI`; -inf is allowed (default 0,inf)", parseBounds, formatBounds),
 		option.Text("background", &m.Background, "light that is no part of the object: a `level` above the offset, an image, auto or fit (default 0)").PathIf(isBackgroundFile),
-		option.Number("floor", &m.Floor, "an even `level` above the offset that is not sharpened, and stays in the result (default: from the data)"),
+		option.OptionalNumber("floor", &m.Floor, "an even `level` above the offset that is not sharpened, and stays in the result; 0 for none (default: from the data)"),
 		option.Value("margin", &m.Margin, "solve for an unknown border of so many `pixels`, Y,X or Z,Y,X, in place of --boundary (default: from the data)", option.Margin, formatMargin),
 		option.Number("saturation", &m.Saturation, "leave pixels of this `level` or more out of the fit").NotZero(),
 		option.Path("mask", &m.Mask, "leave out of the fit the pixels where this `image` is not 0"),

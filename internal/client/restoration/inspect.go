@@ -55,6 +55,9 @@ func (r *restoration) checkLevels(ctx context.Context, c *channel) error {
 		return err
 	}
 	floor := c.Problem.Offset + c.Problem.Background + c.Problem.Model.Lower
+	if raised := floor + c.Problem.Floor; !levels.Below(floor) && levels.Below(raised-levels.Noise) && !r.resumes {
+		r.Warn("the dark parts of the data%s lie %.4g below the floor, so they will be blank: lower --floor, or leave it out", r.whichChannel(c), raised-levels.Dark)
+	}
 	if c.Problem.Noise().Counts {
 		floor = max(floor, c.Problem.Offset+c.Pedestal-c.Problem.ReadNoise*c.Problem.ReadNoise*cmp.Or(c.Gain, 1)-4*levels.Noise)
 	}

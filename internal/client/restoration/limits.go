@@ -59,7 +59,7 @@ func (m Model) checkCamera() error {
 	case m.Saturation != 0 && m.Saturation <= m.Offset:
 		return badinput.Errorf("--saturation %g would leave out every pixel: give a level above the offset of %g", m.Saturation, m.Offset)
 	}
-	return cmp.Or(checkLevel("offset", m.Offset), checkLevel("pedestal", m.Pedestal), checkLevel("dark-level", m.DarkLevel), checkLevel("floor", m.Floor))
+	return cmp.Or(checkLevel("offset", m.Offset), checkLevel("pedestal", m.Pedestal), checkLevel("dark-level", m.DarkLevel), checkLevel("floor", *cmp.Or(m.Floor, new(0.0))))
 }
 
 func checkLevel(flag string, level float64) error {

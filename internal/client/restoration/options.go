@@ -76,7 +76,7 @@ type Model struct {
 	// that stays in the result. Margin is the depth of an unknown border round the image along Z, Y and
 	// X, which takes the place of Boundary. By default both follow the data where no weight is stated,
 	// or the PSF is a microscope's.
-	Floor  float64
+	Floor  *float64
 	Margin *[3]int
 
 	// Gain is the input units of one photon, and Offset the level with no light. The result is in

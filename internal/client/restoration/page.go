@@ -37,7 +37,7 @@ func (r *restoration) page(ctx context.Context, result job.Report) (_ report.Pag
 		}
 		run.Channels = append(run.Channels, restorepage.Channel{
 			Label: r.channelLabel(c), PSF: cmp.Or(c.PSF, "array"), Noise: c.Noise, Penalties: c.Penalties,
-			Problem: c.Problem, Trials: c.trials, Prediction: r.predictions[i],
+			Problem: c.Problem, Trials: c.weights.Trials, Prediction: r.predictions[i],
 			Source: shown.Source(&r.Spec.Input, run.Times[0], run.Origin), Fitted: c.Source(&r.Spec.Input, run.Times[0], run.Origin),
 			Restored: func(ctx context.Context, box partition.Box, dst []float64) error {
 				return output.Read(ctx, 0, i, box, dst)

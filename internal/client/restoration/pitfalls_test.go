@@ -304,3 +304,19 @@ func TestABudgetThatTheProgramItselfExceedsEarnsAWarning(t *testing.T) {
 		}
 	}
 }
+
+func TestAStatedFloorIsKeptAndOneAboveTheDataEarnsAWarning(t *testing.T) {
+	image := recorded(t, cells(48, 100), "none", photons)
+	for i := range image.Samples {
+		image.Samples[i] += 500
+	}
+	for floor, warns := range map[float64]bool{0: false, 700: true} {
+		o := stated("gaussian:2", "")
+		o.Penalties, o.Floor, o.MaxIterations = []string{"tv"}, &floor, new(1)
+		lines := listen(&o)
+		_, report, err := proxtile.RestoreArray(t.Context(), image, o)
+		if all := strings.Join(*lines, "\n"); err != nil || report.Settings["floor"] != fmt.Sprint(floor) || strings.Contains(all, "below the floor") != warns {
+			t.Errorf("a floor of %g became %q (%v), and it said: %s", floor, report.Settings["floor"], err, all)
+		}
+	}
+}

@@ -20,6 +20,11 @@ import (
 
 // Restore restores a file.
 func Restore(ctx context.Context, input, output string, options Options) (job.Report, error) {
+	return RestoreWith(ctx, input, output, options, nil)
+}
+
+// RestoreWith is Restore under the choices that were made on another input, if there are any.
+func RestoreWith(ctx context.Context, input, output string, options Options, choices *Choices) (job.Report, error) {
 	if output == "" {
 		return job.Report{}, badinput.Errorf("there is no output: name one, as in -o sharp.tif")
 	}
@@ -27,7 +32,7 @@ func Restore(ctx context.Context, input, output string, options Options) (job.Re
 	if err != nil {
 		return job.Report{}, err
 	}
-	return (&restoration{Options: options, Submission: s}).restore(ctx)
+	return (&restoration{Options: options, Submission: s, choices: choices}).restore(ctx)
 }
 
 // RestoreArray restores an image in memory, which it leaves unchanged. The result has as many axes.
@@ -76,6 +81,7 @@ type restoration struct {
 	submission.Submission
 	auxiliary map[string]*storage.Image // backgrounds, starts, masks and maps
 	channels  []*channel
+	choices   *Choices
 	samples   []float64 // the output, when it has no path
 	// upright is the output of a job whose own is yet to be deskewed.
 	upright        *jobspec.Output

@@ -54,12 +54,12 @@ func (r *restoration) checkMargins() error {
 
 // chooseFloor finds the even light under the objects, so that their bound at 0 can work.
 func (r *restoration) chooseFloor(c *channel, sample estimate.Sample, noise estimate.Model) {
-	if c.Floor != 0 || c.Bounds != nil || c.Problem.HasBackground && c.Model.Background != "" || c.Problem.Model.FitBackground || !r.isUnfixed(c) {
+	if c.Floor != nil || c.Bounds != nil || c.Problem.HasBackground && c.Model.Background != "" || c.Problem.Model.FitBackground || !r.isUnfixed(c) {
 		return
 	}
 	p := &c.Problem
 	if low, high := sample.Range(); low == high && c.Margin != nil && c.Model.Background == "" && low > p.Offset {
-		c.Floor, p.Floor = low-p.Offset, low-p.Offset // no margin would keep a flat image flat
+		c.Floor, p.Floor = new(low-p.Offset), low-p.Offset // no margin would keep a flat image flat
 		return
 	}
 	floor := c.Pedestal
@@ -68,8 +68,8 @@ func (r *restoration) chooseFloor(c *channel, sample estimate.Sample, noise esti
 	}
 	// What is lost in the noise is no floor. Its digits follow the noise, since a pedestal may dwarf it.
 	if floor -= p.Background; floor > noise.Sigma/20 && noise.Sigma > 0 {
-		c.Floor = tune.Round(floor, min(max(int(math.Log10(floor/noise.Sigma))+3, 2), 8))
-		p.Floor = c.Floor
-		r.Tell("note: the data%s lie on an even level of %g, which stays in the result and is not sharpened", r.whichChannel(c), c.Floor+c.DarkLevel)
+		p.Floor = tune.Round(floor, min(max(int(math.Log10(floor/noise.Sigma))+3, 2), 8))
+		c.Floor = new(p.Floor)
+		r.Tell("note: the data%s lie on an even level of %g, which stays in the result and is not sharpened", r.whichChannel(c), p.Floor+c.DarkLevel)
 	}
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/proxtile/proxtile/storage"
 )
 
-// Paths name the images that --offset, --gain and --variance give. Any may be empty.
+// Paths name the images that --offset, --gain and --dark-variance give. Any may be empty.
 type Paths struct{ Offset, Gain, Variance string }
 
 // Maps hold a value for each pixel, row by row. A map that was not given is nil. A pixel whose value
@@ -38,7 +38,7 @@ func Read(ctx context.Context, paths Paths, height, width int) (*Maps, error) {
 	}{
 		{"--offset", paths.Offset, &m.Offset, -math.MaxFloat32},
 		{"--gain", paths.Gain, &m.Gain, math.SmallestNonzeroFloat32},
-		{"--variance", paths.Variance, &m.Variance, 0},
+		{"--dark-variance", paths.Variance, &m.Variance, 0},
 	} {
 		if each.path == "" {
 			continue

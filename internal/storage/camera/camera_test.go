@@ -47,7 +47,7 @@ func TestWrongMapsAreRefused(t *testing.T) {
 		"the right map": {saved(t, 1, -1, -2, -3, -4, 5, 6), 3},
 	} {
 		_, err := camera.Read(t.Context(), camera.Paths{Variance: c.path}, 2, c.width)
-		if err == nil || !strings.Contains(err.Error(), want) || !strings.Contains(err.Error(), "--variance") {
+		if err == nil || !strings.Contains(err.Error(), want) || !strings.Contains(err.Error(), "--dark-variance") {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}

@@ -66,14 +66,13 @@ function duration(seconds) {
   return hours < 48 ? `${hours} h ${minutes % 60} min` : count(Math.round(hours / 24), "day");
 }
 
-// A restoration usually meets its tolerance before its limit, so its estimate is an upper one until
-// problems have ended. From then on it expects the others to take as long as those.
+// The fraction is the coordinator's forecast, from how the objective falls and from the problems that have ended.
 function timeLeft(status) {
   if (status.state !== "running" || status.waiting || !(status.fraction > 0) || status.seconds < 1) return "";
   const left = status.seconds * (1 - status.fraction) / status.fraction;
   const unit = left < 90 ? 1 : 60;
   const rough = duration(Math.ceil(left / unit) * unit).replace(/ 0 s$/, "").replace(".0", "");
-  return `${status.localize || status.problems_done > 0 ? "about" : "up to"} ${rough}`;
+  return `about ${rough}`;
 }
 
 const placeInBatch = ({ batch }) => batch && `image ${whole(batch.number)} of ${whole(batch.size)}`;

@@ -38,7 +38,8 @@ class RestoreOptions(TypedDict, total=False):
     background : PerChannel[Value]
         light that is no part of the object: a level above the offset, an image, auto or fit (default 0)
     floor : PerChannel[float]
-        an even level above the offset that is not sharpened, and stays in the result (default: from the data)
+        an even level above the offset that is not sharpened, and stays in the result; 0 for none (default:
+        from the data)
     margin : PerChannel[Value]
         solve for an unknown border of so many pixels, Y,X or Z,Y,X, in place of --boundary (default: from the
         data)
@@ -66,11 +67,10 @@ class RestoreOptions(TypedDict, total=False):
         length from the coverslip to the object, such as 10um, or to the first and the last plane, such as
         0um:12um; for gibson-lanni and confocal
     effective_na : float
-        the aperture that the lens really fills, up to --na (default: fitted where a widefield stack asks for
-        it)
+        the aperture that the lens really fills, up to --na (default: --na, unless restore fits it)
     spherical : Value
-        spherical aberration, as the length of path that the pupil's rim gains, such as 400nm (default: fitted
-        with --effective-na)
+        spherical aberration, as the length of path that the pupil's rim gains, such as 400nm (default: none,
+        unless restore fits it)
     keep_optics : bool
         use the optics as they are stated, and fit no lens to the data
     pinhole : float
@@ -273,7 +273,7 @@ class LocalizeOptions(TypedDict, total=False):
         the camera's level with no light, or an image of it (default: from the noise)
     read_noise : float
         the camera's read noise in photons (default: from the noise)
-    variance : Value
+    dark_variance : Value
         an image of each pixel's variance with no light, in input units squared
     saturation : float
         leave pixels of this level or more out of the fit
@@ -348,7 +348,7 @@ class LocalizeOptions(TypedDict, total=False):
     gain: Value | None
     offset: Value | None
     read_noise: float | None
-    variance: Value | None
+    dark_variance: Value | None
     saturation: float | None
     series: int | None
     axes: Value | None
@@ -383,7 +383,7 @@ class PsfOptions(TypedDict, total=False):
     beads : bool
         SPEC is an image of beads: find them and average them, in each cell of --psf-grid if that is given
     like : Value
-        make the PSF that restore would for this image, from its shape and metadata
+        take the shape, the voxel size and the optics from this image
     series : int
         which of several images in the file to read, from 0
     axes : Value
@@ -408,13 +408,10 @@ class PsfOptions(TypedDict, total=False):
         length from the coverslip to the object, such as 10um, or to the first and the last plane, such as
         0um:12um; for gibson-lanni and confocal
     effective_na : float
-        the aperture that the lens really fills, up to --na (default: fitted where a widefield stack asks for
-        it)
+        the aperture that the lens really fills, up to --na (default: --na, unless restore fits it)
     spherical : Value
-        spherical aberration, as the length of path that the pupil's rim gains, such as 400nm (default: fitted
-        with --effective-na)
-    keep_optics : bool
-        use the optics as they are stated, and fit no lens to the data
+        spherical aberration, as the length of path that the pupil's rim gains, such as 400nm (default: none,
+        unless restore fits it)
     pinhole : float
         pinhole diameter in Airy units, for confocal (default: from the file, or 1)
     psf_shape : Value
@@ -450,7 +447,6 @@ class PsfOptions(TypedDict, total=False):
     depth: Value | None
     effective_na: float | None
     spherical: Value | None
-    keep_optics: bool | None
     pinhole: float | None
     psf_shape: Value | None
     psf_voxel: Value | None
@@ -596,7 +592,7 @@ KINDS: dict[str, dict[str, tuple[str, ...]]] = {
         "gain": (),
         "offset": (),
         "read_noise": (),
-        "variance": (),
+        "dark_variance": (),
         "saturation": (),
         "series": (),
         "axes": (),
@@ -640,7 +636,6 @@ KINDS: dict[str, dict[str, tuple[str, ...]]] = {
         "depth": (),
         "effective_na": (),
         "spherical": (),
-        "keep_optics": (),
         "pinhole": (),
         "psf_shape": (),
         "psf_voxel": (),

@@ -58,6 +58,8 @@ func (l *jsonLister) kind(path string, t reflect.Type) string {
 		return "time"
 	case t.Kind() == reflect.Pointer:
 		return l.kind(path, t.Elem())
+	case t == reflect.TypeFor[[]byte]():
+		return "string in Base64"
 	case t.Kind() == reflect.Slice:
 		return "[]" + l.kind(path+"[]", t.Elem())
 	case t.Kind() == reflect.Array:
