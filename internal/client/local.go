@@ -25,9 +25,6 @@ import (
 // lastCheckpoint bounds the wait for the checkpoint that Ctrl-C asks for. A second Ctrl-C skips it.
 const lastCheckpoint = 5 * time.Minute
 
-// largeSolve is the memory from which on a solve's arrays are most of the heap.
-const largeSolve = 256 << 20
-
 // A local is a whole cluster for one job: a server and a coordinator in this process, and its workers.
 type local struct {
 	*runner
@@ -127,7 +124,7 @@ func (l *local) start(ctx context.Context) (err error) {
 	pageAddress, l.credentials = l.pageAccess()
 	if l.Workers == 0 {
 		l.closers = append(l.closers, host.LimitHeap(l.Memory))
-		if slices.ContainsFunc(l.spec.Channels, func(c jobspec.Channel) bool { return c.Needs.Total > largeSolve }) {
+		if slices.ContainsFunc(l.spec.Channels, func(c jobspec.Channel) bool { return c.Needs.Total > host.LargeArrays }) {
 			l.closers = append(l.closers, host.CollectOften())
 		}
 	}

@@ -55,6 +55,9 @@ var often struct {
 	holders, before int
 }
 
+// LargeArrays is the memory from which on a solve's arrays are most of the heap.
+const LargeArrays = 256 << 20
+
 // CollectOften keeps garbage to a twentieth of the heap until it is released. That costs little where
 // the heap is a few large arrays, and the usual pace would let the buffers of a run double its memory.
 func CollectOften() (release func()) {

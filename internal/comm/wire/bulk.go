@@ -60,11 +60,14 @@ func (n *Node) collect(ctx context.Context, f frame) ([]byte, error) {
 		return nil, ErrTooLarge
 	}
 	step := uint64(n.chunkSize())
-	// The last chunk comes first: it shows that the size is true before the memory is taken.
-	last := (max(f.Size, 1) - 1) / step * step
-	tail, err := n.fetch(ctx, f, last, f.Size-last)
-	if err != nil || last == 0 {
-		return tail, err
+	// The last chunk of a large body comes first: it shows that the size is true before the memory is taken.
+	last, tail := f.Size, []byte(nil)
+	if f.Size <= step || f.Size > bodyWindow*step {
+		var err error
+		last = (max(f.Size, 1) - 1) / step * step
+		if tail, err = n.fetch(ctx, f, last, f.Size-last); err != nil || last == 0 {
+			return tail, err
+		}
 	}
 	body := make([]byte, f.Size)
 	copy(body[last:], tail)
@@ -72,7 +75,7 @@ func (n *Node) collect(ctx context.Context, f frame) ([]byte, error) {
 	group.SetLimit(bodyWindow)
 	for offset := uint64(0); offset < last && rest.Err() == nil; offset += step {
 		group.Go(func() error {
-			chunk, err := n.fetch(rest, f, offset, step)
+			chunk, err := n.fetch(rest, f, offset, min(step, last-offset))
 			copy(body[offset:], chunk)
 			return err
 		})

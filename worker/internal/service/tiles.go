@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/dustin/go-humanize"
@@ -30,11 +31,15 @@ type tileSet struct {
 	task  job.Task
 	owned []int
 	// spare is the memory that the tiles leave free.
-	spare    int64
-	reported job.Timing
+	spare          int64
+	reported       job.Timing
+	collectAsUsual func()
 }
 
 func (t *tileSet) close() {
+	if t.collectAsUsual != nil {
+		t.collectAsUsual()
+	}
 	if t.engine != nil {
 		_ = t.engine.Close() // nothing in its scratch files is needed again
 	}
@@ -59,6 +64,9 @@ func (s *service) openTiles(ctx context.Context, session *session, task job.Task
 		}
 	}
 	held := int64(fraction * float64(task.Needs.Total))
+	if held > host.LargeArrays { // Otherwise each halo would take fresh pages until the heap had doubled.
+		t.collectAsUsual = sync.OnceFunc(host.CollectOften())
+	}
 	working := int64(min(session.Threads, len(t.owned))) * task.Needs.PerThread
 	memory := job.MemoryForArrays(s.Memory, session.Memory, task.Needs.PerThread)
 	if t.spare = memory - held - working; t.spare < 0 {
