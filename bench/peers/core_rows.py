@@ -30,9 +30,12 @@ def release(shop: Workshop) -> Iterator[Line | None]:
     if shop.earlier is None:
         return
     earlier, (path, shape) = replace(shop, program=shop.earlier), stack_of(shop, 48, 512)
+    # Where the prediction is 0, the FFT's rounding decides the first steps, and two programs part ways.
+    np.save(path, np.load(path) + np.random.default_rng(1).poisson(5, shape).astype(np.float32))
+    stack_model = ["--psf", stack.psf, *STACK_TV, "--background", 5]
     for work, image, iterations, flags in (
         (f"{named(shop.square(2048))} Poisson-TV", plane, 30, POISSON_TV),
-        (f"Poisson-TV on {named(shape)} under a Born-Wolf PSF", path, 12, ["--psf", stack.psf, *STACK_TV]),
+        (f"Poisson-TV on {named(shape)} under a Born-Wolf PSF", path, 16, stack_model),
     ):
         ours, theirs = [], []
         for _ in range(shop.repeats):

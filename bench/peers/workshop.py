@@ -60,8 +60,9 @@ class Restored(Timed):
 
     @property
     def iteration_seconds(self) -> float:
-        first, last = self.report["history"][0], self.report["history"][-1]
-        return float((last["seconds"] - first["seconds"]) / last["iteration"])
+        """Leaves out the first two iterations, which take their memory, and the last, which evaluates F afresh."""
+        first, last = self.report["history"][2], self.report["history"][-2]
+        return float((last["seconds"] - first["seconds"]) / (last["iteration"] - first["iteration"]))
 
 
 def digits(value: float) -> str:
