@@ -14,7 +14,7 @@ import (
 	"github.com/proxtile/proxtile/internal/job"
 )
 
-const frames, framesInABatch = 160, 16
+const frames, framesInABatch = 1280, 32
 
 func TestAKilledLocalisationKeepsItsFinishedFrames(t *testing.T) {
 	t.Parallel()
