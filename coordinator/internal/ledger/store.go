@@ -23,6 +23,7 @@ const (
 	databaseName = "ledger.db"
 	reserveName  = "reserve"
 	reserveBytes = 2 << 20
+	reserveStep  = 32 << 10
 	// lockPatience is for the lock of a process that was just killed, which takes a moment to go.
 	lockPatience = 2 * time.Second
 )
@@ -87,11 +88,21 @@ func (s *store) withReserve(write func() error) error {
 	err := write()
 	if atomicfile.IsFull(err) {
 		s.log.Error("the disk is full: free some space", "folder", s.dir)
-		if os.Remove(s.reserve()) == nil {
-			return write()
-		}
+	}
+	for atomicfile.IsFull(err) && s.shrinkReserve() {
+		err = write()
 	}
 	return err
+}
+
+// shrinkReserve frees a little at a time, since JetStream shares the disk and would take the rest.
+func (s *store) shrinkReserve() bool {
+	info, err := os.Stat(s.reserve())
+	if err != nil || info.Size() <= reserveStep {
+		return os.Remove(s.reserve()) == nil
+	}
+	// A file system that copies on write may be too full to shorten a file.
+	return os.Truncate(s.reserve(), info.Size()-reserveStep) == nil || os.Remove(s.reserve()) == nil
 }
 
 func (s *store) StoreLog(log *raft.Log) error { return s.StoreLogs([]*raft.Log{log}) }
