@@ -10,6 +10,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 )
 
 // This is the manual's set-up on three machines, each of which resolves its own name to 127.0.1.1, as
@@ -39,9 +40,11 @@ func TestMachinesThatKnowThemselvesAsLoopback(t *testing.T) {
 		c.workers = append(c.workers, launch(t, "the worker on "+name, slices.Concat(on, c.workerArgs(listed), []string{"--listen", "0.0.0.0:0", "--log-level", "debug"})))
 		c.coordinators[i].awaitLog("coordinator started")
 		for _, port := range []string{":7400", ":7480"} {
-			conn, err := net.Dial("tcp", machineIP(i)+port)
-			check(t, err)
-			check(t, conn.Close())
+			// The NATS server starts again once all peers have answered, so one refusal proves nothing.
+			waitFor(t, name+port+" to be reached from outside", 20*time.Millisecond, func() bool {
+				conn, err := net.Dial("tcp", machineIP(i)+port)
+				return err == nil && conn.Close() == nil
+			})
 		}
 	}
 	c.connect()
