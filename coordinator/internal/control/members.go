@@ -20,6 +20,7 @@ type member struct {
 	message.Worker
 	joined, heard        time.Time
 	silentTicks          int
+	hasWorked            bool
 	usedMemory, resident int64
 	obstacle             message.Obstacle
 	// interrupted lists the jobs whose work it held when they lost another worker, unless it has been heard since.

@@ -182,7 +182,7 @@ func threadsOf(allocations []allocation) (threads int) {
 // occupy books allocations, or with a sign of -1 frees them.
 func (l *leader) occupy(allocations []allocation, sign int) {
 	for _, r := range allocations {
-		r.member.Busy += sign * r.threads
+		r.member.Busy, r.member.hasWorked = r.member.Busy+sign*r.threads, true
 		r.member.usedMemory += int64(sign) * r.memory
 	}
 }

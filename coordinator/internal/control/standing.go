@@ -120,7 +120,8 @@ func (l *leader) preferred(e *entry, task int, workers []*member, moving *attemp
 	if moving != nil {
 		workers = slices.DeleteFunc(slices.Clone(workers), func(m *member) bool { return l.onProbation(m) && !moving.uses(m.ID) })
 	} else if len(l.visits) > 0 {
-		drop(l.onProbation, anywhere)
+		// The survivors of a loss stay together, though some may have come a moment later than others.
+		drop(func(m *member) bool { return l.onProbation(m) && !m.hasWorked }, anywhere)
 	}
 	if most := e.work.MostWorkers; most > 0 {
 		workers = workers[:min(most, len(workers))]
