@@ -235,6 +235,10 @@ func TestOutputsOfOtherInputsOrFlagsAreNotFinished(t *testing.T) {
 	}
 	_, said := typed(t, 0, strings.Replace(first, "monday", "moved", 1)+" --threads 1")
 	mentions(t, said, "1 finished before")
+	receipts, _ := filepath.Glob("copies/.proxtile-batch/*.json")
+	rewrite(t, receipts[0], `{"version": 1,`)
+	_, said = typed(t, exitBadInput, "convert moved/a.tif copies/{name}.tif")
+	mentions(t, said, "cannot be read", "--overwrite")
 }
 
 func TestChoosingOnceLeavesEachInputItsOwnChannelsAndLevels(t *testing.T) {

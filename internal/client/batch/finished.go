@@ -34,8 +34,12 @@ func (r *Runner) isFinished(ctx context.Context, item Item) (bool, error) {
 	} else if missing != nil || output.IsDir() || suffix != ".csv" {
 		return false, nil
 	}
+	kept, err := readReceipt(item)
+	if err != nil {
+		return false, err
+	}
 	var made string
-	if kept, found := readReceipt(item); found {
+	if kept != nil {
 		wanted, err := r.receiptFor(ctx, item)
 		if err != nil {
 			return false, err

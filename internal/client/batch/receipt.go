@@ -13,6 +13,7 @@ import (
 	"slices"
 
 	"github.com/proxtile/proxtile/internal/atomicfile"
+	"github.com/proxtile/proxtile/internal/badinput"
 	"github.com/proxtile/proxtile/internal/storage/bucket"
 	"github.com/proxtile/proxtile/partition"
 	"github.com/proxtile/proxtile/storage"
@@ -67,10 +68,17 @@ func (r *Runner) receiptFor(ctx context.Context, item Item) (_ receipt, err erro
 	return receipt{receiptVersion, r.Command, r.Flags, fmt.Sprintf("%x", hash.Sum(nil))}, err
 }
 
-// readReceipt finds none where one is damaged, or of a later version.
-func readReceipt(item Item) (kept receipt, found bool) {
-	text, err := os.ReadFile(item.receiptPath())
-	return kept, err == nil && json.Unmarshal(text, &kept) == nil && kept.Version == receiptVersion
+// readReceipt returns nil for an output that has none.
+func readReceipt(item Item) (*receipt, error) {
+	path, kept := item.receiptPath(), new(receipt)
+	text, err := os.ReadFile(path)
+	if errors.Is(err, os.ErrNotExist) {
+		return nil, nil
+	}
+	if err != nil || json.Unmarshal(text, kept) != nil || kept.Version != receiptVersion {
+		return nil, badinput.Errorf("the receipt %s of %s cannot be read: delete it to keep that output, or pass --overwrite to make all again", path, item.Output)
+	}
+	return kept, nil
 }
 
 func (r *Runner) writeReceipt(ctx context.Context, item Item) error {
